@@ -1,0 +1,24 @@
+"""Array types and the index tricks that keep loops over cells out of Python."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def offsets(counts: Ints) -> Ints:
+    """Where each of consecutive groups starts, and where the last one ends."""
+    result = np.zeros(len(counts) + 1, dtype=np.int64)
+    np.cumsum(counts, out=result[1:])
+    return result
+
+
+def expand_ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
+    """All pairs (k, i) with first[k] <= i < stop[k], in order."""
+    counts = np.maximum(stop - first, 0)
+    owner = np.arange(len(counts)).repeat(counts)
+    return owner, np.arange(len(owner)) + (first + counts - counts.cumsum())[owner]
