@@ -1,0 +1,20 @@
+"""Shapes: inside tests, boundary points, normals and corners."""
+
+from .arcs import Arcs
+from .contact import Side, classify, contact_tolerance, imprint
+from .domain import Domain, Rectangle, domain_from_loops
+from .shapes import Disk, Polygon, SplineShape
+
+__all__ = [
+    "Arcs",
+    "Disk",
+    "Domain",
+    "Polygon",
+    "Rectangle",
+    "Side",
+    "SplineShape",
+    "classify",
+    "contact_tolerance",
+    "domain_from_loops",
+    "imprint",
+]
