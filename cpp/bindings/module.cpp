@@ -1,0 +1,11 @@
+// The extension module. It is compiled once for each instruction set, under that set's name.
+#include <pybind11/pybind11.h>
+
+namespace cutspline {
+void bind_assembly(pybind11::module_& module);
+}  // namespace cutspline
+
+PYBIND11_MODULE(CUTSPLINE_MODULE, module) {
+    module.attr("isa") = CUTSPLINE_ISA;
+    cutspline::bind_assembly(module);
+}

@@ -1,0 +1,55 @@
+"""Imports the one compiled build that suits this machine, and counts threads."""
+
+import operator
+import os
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+from cutspline._cpu import level
+
+__all__ = ["ISAS", "core", "runnable_isas", "thread_count"]
+
+ISAS = ("portable", "avx2", "avx512")
+
+
+def runnable_isas() -> list[str]:
+    """The installed builds that this CPU and OS can run, slowest first."""
+    return [isa for isa in ISAS[: level + 1] if find_spec(f"cutspline._core_{isa}")]
+
+
+def _choose_isa() -> str:
+    runnable = runnable_isas()
+    if not runnable:
+        raise ImportError("cutspline has no build that this CPU can run; reinstall it")
+    isa = os.environ.get("CUTSPLINE_ISA") or runnable[-1]
+    if isa in runnable:
+        return isa
+    if isa not in ISAS:
+        reason = "is not a known instruction set"
+    elif ISAS.index(isa) > level:
+        reason = "cannot run on this CPU or operating system"
+    else:
+        reason = "was not built in this installation"
+    raise ImportError(f"CUTSPLINE_ISA={isa!r} {reason}; choose from {', '.join(runnable)}")
+
+
+def thread_count(requested: int | None = None) -> int:
+    """The number of threads: as requested, else CUTSPLINE_THREADS, else the usable cores."""
+    if requested is not None:
+        if not hasattr(requested, "__index__") or requested < 1:
+            raise ValueError(f"threads must be a positive integer, not {requested!r}")
+        return operator.index(requested)
+    if setting := os.environ.get("CUTSPLINE_THREADS", "").strip():
+        if not setting.isdecimal() or int(setting) < 1:
+            raise ValueError(f"CUTSPLINE_THREADS must be a positive integer, not {setting!r}")
+        return int(setting)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+if TYPE_CHECKING:
+    from cutspline import _core as core
+else:
+    core = import_module(f"cutspline._core_{_choose_isa()}")
