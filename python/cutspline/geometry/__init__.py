@@ -3,12 +3,16 @@
 from .arcs import Arcs
 from .contact import Side, classify, contact_tolerance, imprint
 from .domain import Domain, Rectangle, domain_from_loops
+from .levelset import LevelSet
+from .parametric import ParametricShape
 from .shapes import Disk, Polygon, SplineShape
 
 __all__ = [
     "Arcs",
     "Disk",
     "Domain",
+    "LevelSet",
+    "ParametricShape",
     "Polygon",
     "Rectangle",
     "Side",

@@ -10,7 +10,7 @@ from .arcs import Arcs
 def weld(pieces: Floats, following: Ints) -> Arcs:
     """Close the small gaps between consecutive pieces, keeping axis-parallel edges exact."""
     c = pieces.copy()
-    fixed = ~c[:, 1:].any(axis=1)
+    fixed = np.asarray(~c[:, 1:].any(axis=1))
     for axis in (0, 1):
         edge = np.flatnonzero(fixed[:, axis])
         if len(edge):

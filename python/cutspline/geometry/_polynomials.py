@@ -83,8 +83,8 @@ def invert(c: Floats, value: Floats) -> Floats:
     rise = c[1:].sum(axis=0)
     flat = rise == 0.0
     rise[flat] = 1.0
-    target: Floats = np.minimum(np.maximum(value - c[0], np.minimum(rise, 0)), np.maximum(rise, 0))
-    target = np.abs(target / rise)
+    with np.errstate(over="ignore"):
+        target: Floats = np.minimum(np.maximum((value - c[0]) / rise, 0.0), 1.0)
     target[flat] = 0.0
     if count == 2 or not len(value):
         return target
@@ -93,6 +93,8 @@ def invert(c: Floats, value: Floats) -> Floats:
     c[0] = -target
     table = derivatives(count) @ c
     noise = 4 * EPS * np.abs(c).sum(axis=0)
+    # Over a step shorter than this, a parabola matches the polynomial to within the noise.
+    sure = np.cbrt(4 * EPS / (_binomials(count + 1)[0][3, :count] @ np.abs(c) + EPS).max())
     slope = np.minimum(np.abs(c[1]), 2.0)
     root = np.sqrt(np.abs(slope * slope + 4 * (1 - slope) * target))
     s: Floats = np.minimum(2 * target / (slope + root + TINY), 1.0)
@@ -104,12 +106,16 @@ def invert(c: Floats, value: Floats) -> Floats:
         if not active.any():
             break
         # The root of the osculating parabola: unlike Newton's step, it is fast at a flat end.
-        step = 2 * f / (np.abs(df) + np.sqrt(np.abs(df * df - 2 * f * ddf)) + TINY)
-        new = np.minimum(np.maximum(s - step, 0.0), 1.0)
+        twice = f + f
+        square = df * df - twice * ddf
+        step = twice / (np.abs(df) + np.sqrt(np.abs(square)) + TINY) * active
+        new: Floats = np.minimum(np.maximum(s - step, 0.0), 1.0)
+        if iteration and (np.abs(step) <= sure * (square >= 0)).all():
+            return new
         if iteration >= 3:  # few get this far, so the bracket is not kept from the start
             low, high = np.where(f < 0, s, low), np.where(f > 0, s, high)
             new = np.where((new > low) & (new < high), new, 0.5 * (low + high))
-        np.copyto(s, new, where=active)
+        s = np.where(active, new, s)
     return s
 
 

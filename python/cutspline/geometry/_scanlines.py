@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints, expand_ranges
+from ._polynomials import invert, powers
 
 if TYPE_CHECKING:
     from .arcs import Arcs
@@ -48,7 +49,11 @@ def _batches(first: Ints, stop: Ints, count: int) -> Iterator[tuple[int, int, In
 
 
 def _crossing(arcs: Arcs, arc: Ints, y: Floats) -> Floats:
-    return arcs.point(arc, arcs.solve(arc, 1, y))[:, 0]
+    """The x at which each arc reaches its y."""
+    cx, cy = arcs.planes.take(arc, axis=2)
+    s = invert(cy, y)
+    result: Floats = cx[0] + np.einsum("dk,dk->k", cx[1:], powers(s, len(cx))[1:])
+    return result
 
 
 def _by_rows(arcs: Arcs, x: Floats, y: Floats, fresh: Bools) -> Bools:

@@ -79,14 +79,13 @@ class Arcs:
         dx, dy = (self.end - self.start).T
         length = np.hypot(dx, dy) + TINY
         nx, ny = dy / length, -dx / length
-        offset = self._planes[0, 1:] * nx + self._planes[1, 1:] * ny
+        offset = self.planes[0, 1:] * nx + self.planes[1, 1:] * ny
         control = bernstein(self.degree + 1)[:, 1:] @ offset
         return np.array([*self.start.T, nx, ny, control.min(axis=0), control.max(axis=0)])
 
     @cached_property
     def straight(self) -> Bools:
-        result: Bools = ~self.coefficients[:, 2:].any(axis=(1, 2))
-        return result
+        return np.asarray(~self.coefficients[:, 2:].any(axis=(1, 2)))
 
     @cached_property
     def lengths(self) -> Floats:
@@ -94,14 +93,14 @@ class Arcs:
         if self.degree > 1:
             slopes, weights = _length_rule(self.degree)
             for at in range(0, len(self), _CHUNK):
-                dx, dy = slopes @ self._planes[:, 1:, at : at + _CHUNK]
+                dx, dy = slopes @ self.planes[:, 1:, at : at + _CHUNK]
                 result[at : at + _CHUNK] = weights @ np.sqrt(dx * dx + dy * dy)
         return result
 
     @cached_property
     def areas(self) -> Floats:
         """Each arc's share of the enclosed area: the integral of (x - x0) dy along it."""
-        x, y = self._planes[:, 1:]
+        x, y = self.planes[:, 1:]
         k = np.arange(1.0, self.degree + 1)
         curved = (x * ((k / (k + k[:, None])) @ y)).sum(axis=0)
         x0 = self.start[:, 0]
@@ -123,7 +122,7 @@ class Arcs:
     @cached_property
     def turning(self) -> Floats:
         """The turn of the tangent at each arc's end: positive at a convex corner."""
-        ax, ay = np.arange(self.degree + 1.0) @ self._planes
+        ax, ay = np.arange(self.degree + 1.0) @ self.planes
         bx, by = self.coefficients[self.following, 1].T
         angle: Floats = np.arctan2(ax * by - ay * bx, ax * bx + ay * by)
         cusp = (np.abs(angle) > np.pi - 1e-5).nonzero()[0]
@@ -138,7 +137,7 @@ class Arcs:
         return angle
 
     @cached_property
-    def _planes(self) -> Floats:
+    def planes(self) -> Floats:
         """The coefficients as (axis, power, arc), the layout in which NumPy is fastest."""
         return np.ascontiguousarray(self.coefficients.transpose(2, 1, 0))
 
@@ -154,7 +153,7 @@ class Arcs:
             return result
         for at in range(0, len(index), _CHUNK):
             part = slice(at, at + _CHUNK)
-            c = self._planes.take(index[part], axis=2)[:, order:]
+            c = self.planes.take(index[part], axis=2)[:, order:]
             basis = powers(s[part], count)
             for k in range(order):
                 basis *= np.arange(k + 1.0, k + 1 + count)[:, None]
@@ -173,7 +172,7 @@ class Arcs:
         if isinstance(axis, np.ndarray):
             c = np.ascontiguousarray(self.coefficients[index, :, axis].T)
         else:
-            c = self._planes[axis].take(index, axis=1)
+            c = self.planes[axis].take(index, axis=1)
         # Measured against the stored end, a vertex gives exactly 1 despite round-off.
         end = self.end[index, axis]
         s = invert(c, value if isinstance(value, np.ndarray) else np.full(len(index), value))
@@ -212,7 +211,7 @@ class Arcs:
         return self.cut(index[keep], s[keep])
 
     def cut(self, index: Ints, s: Floats) -> tuple[Arcs, Ints]:
-        """Like `split`, for cuts that are known to be distinct and in (0, 1)."""
+        """Like `split`, but making every cut. All must be in (0, 1)."""
         parent, first, last = intervals(len(self), index, s)
         c = self.coefficients[parent]
         part = (last - first < 1).nonzero()[0]

@@ -50,7 +50,7 @@ def arcs_from_loops(loops: Sequence[Floats], check: bool = True) -> Arcs:
     if arcs.degree > 1:
         arcs = _monotone(arcs)
     arcs = _without_points(arcs)
-    if arcs.degree == 1 and _collinear(arcs):
+    if abs(arcs.areas.sum()) <= arcs.tolerance * arcs.size and _collinear(arcs):
         raise ValueError(_EMPTY)
     if check:
         index, s = check_simple(arcs)
@@ -119,15 +119,14 @@ def _turning_points(arcs: Arcs, bent: Bools) -> tuple[Ints, Floats]:
     c = heights[:, column]
     height = (c * powers(s, count + 1)[1:]).sum(axis=0)
     excursion = np.abs(np.where(s < 0.5, height, height - c.sum(axis=0)))
-    keep = excursion > 2 * arcs.roundoff + 4e-15 * np.abs(heights).max()
+    keep = excursion > 2 * arcs.roundoff + 5e-14 * np.abs(heights).max()
     return column[keep] // 4, s[keep]
 
 
 def _monotone(arcs: Arcs) -> Arcs:
     """Cut pieces until they meet the conditions on arcs."""
     bent, uneven = _survey(arcs.coefficients)
-    index, s = _turning_points(arcs, bent)
-    arcs, parent = arcs.split(index, s)
+    arcs, parent = arcs.cut(*_turning_points(arcs, bent))
     suspects = uneven[parent].nonzero()[0]
     # No polynomial passes a cusp at non-zero speed. Halve towards it until a chord will do.
     for _ in range(60):

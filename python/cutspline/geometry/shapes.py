@@ -58,7 +58,7 @@ class SplineShape(Domain):
         c[:, :2] = segments(p)
         chord = c[:, 1].copy()
         if end_slopes is None:
-            slopes = _periodic_slopes(chord)
+            slopes = _slopes(chord)
         else:
             ends = as_floats(end_slopes, "end_slopes", "two pairs")
             if ends.shape != (2, 2) or not np.isfinite(ends).all():
@@ -66,15 +66,29 @@ class SplineShape(Domain):
                     f"end_slopes must be finite and of the form ((dx, dy), (dx, dy)), "
                     f"got {ends.tolist()}"
                 )
-            slopes = _clamped_slopes(chord, ends * (2 * np.pi / len(p)))
+            slopes = _slopes(chord, ends * (2 * np.pi / len(p)))
         c[:, 1] = slopes[:-1]
         c[:, 3] = slopes[:-1] + slopes[1:] - 2 * chord
         c[:, 2] = chord - slopes[:-1] - c[:, 3]
         super().__init__(arcs_from_loops([c]))
 
 
+def _slopes(chord: Floats, ends: Floats | None = None) -> Floats:
+    """Slopes at the n + 1 knots. For few points, a stored matrix is the quickest way."""
+    if len(chord) > 64:
+        return _periodic_slopes(chord) if ends is None else _clamped_slopes(chord, ends)
+    data = chord if ends is None else np.concatenate([chord, ends])
+    return _slope_matrix(len(chord), ends is not None) @ data
+
+
+@cache
+def _slope_matrix(count: int, clamped: bool) -> Floats:
+    unit = np.eye(count + 2 * clamped)
+    return _clamped_slopes(unit[:count], unit[count:]) if clamped else _periodic_slopes(unit)
+
+
 def _periodic_slopes(chord: Floats) -> Floats:
-    """Slopes at the n + 1 knots. The system is circulant, so the FFT solves it."""
+    """The system is circulant, so the FFT solves it."""
     n = len(chord)
     shift = np.exp(-2j * np.pi / n * np.arange(n // 2 + 1))[:, None]
     gain = 3 * (1 + shift) / (4 + 2 * shift.real)
