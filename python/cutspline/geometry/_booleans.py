@@ -6,7 +6,7 @@ from .._arrays import Bools
 from ._joints import cluster, pair_up, weld
 from ._polynomials import pad
 from .arcs import Arcs
-from .contact import Side, contact_tolerance, cuts, sides
+from .contact import Side, contact_tolerance, imprint_both, sides
 
 # The sides kept of the first operand, and the side kept of the second.
 _KEPT = {
@@ -37,8 +37,7 @@ def combine(a: Arcs, b: Arcs, operator: str) -> Arcs | None:
 
 
 def _combine(a: Arcs, b: Arcs, operator: str, tolerance: float) -> Arcs | None:
-    on_a, on_b = cuts(a, b, tolerance)
-    a, b = a.split(*on_a, tolerance)[0], b.split(*on_b, tolerance)[0]
+    a, b = imprint_both(a, b, tolerance)
     side_a, touches_a = sides(a, b, tolerance)
     side_b, touches_b = sides(b, a, tolerance)
     (one, other), second = _KEPT[operator]

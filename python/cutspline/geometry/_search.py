@@ -9,11 +9,16 @@ _DENSE = 1 << 16  # up to this many pairs it is quickest to test them all
 
 def boxes(lower: Floats, upper: Floats, margin: float | Floats = 0.0) -> Floats:
     """Boxes as the rows x0, y0, x1, y1, from corners (k, 2)."""
-    return np.concatenate([lower.T - margin, upper.T + margin])
+    result = np.empty((4, len(lower)))
+    np.subtract(lower.T, margin, out=result[:2])
+    np.add(upper.T, margin, out=result[2:])
+    return result
 
 
 def box_pairs(a: Floats, b: Floats) -> tuple[Ints, Ints]:
     """All (i, j) for which box i of `a` meets box j of `b`."""
+    i: Ints
+    j: Ints
     if a.shape[1] * b.shape[1] <= _DENSE:
         i, j = _meet(a[:, :, None], b[:, None, :]).nonzero()
         return i, j
@@ -24,13 +29,20 @@ def box_pairs(a: Floats, b: Floats) -> tuple[Ints, Ints]:
     while levels_a or levels_b:
         if len(levels_a) >= len(levels_b):
             a = levels_a.pop()
-            i, j = np.concatenate([2 * i, 2 * i + 1]), np.concatenate([j, j])
+            i, j = _children(i), j.repeat(2)
         else:
             b = levels_b.pop()
-            i, j = np.concatenate([i, i]), np.concatenate([2 * j, 2 * j + 1])
+            i, j = i.repeat(2), _children(j)
         keep = _meet(a.take(i, axis=1), b.take(j, axis=1))
         i, j = i[keep], j[keep]
     return order_a[i], order_b[j]
+
+
+def _children(node: Ints) -> Ints:
+    """Siblings stay side by side, so that memory is read nearly in order."""
+    result = (2 * node).repeat(2)
+    result[1::2] += 1
+    return result
 
 
 def _meet(a: Floats, b: Floats) -> Bools:

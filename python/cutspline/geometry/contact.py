@@ -9,7 +9,6 @@ from ._crossings import meetings
 from ._search import box_pairs, boxes
 from .arcs import Arcs
 
-Cuts = tuple[Ints, Floats]
 _SAMPLES = np.array([0.5, 0.2, 0.8])
 
 
@@ -33,20 +32,37 @@ def imprint(a: Arcs, b: Arcs, tolerance: float | None = None) -> tuple[Arcs, Int
     Returns the new arcs and the parent of each.
     """
     tolerance = contact_tolerance(a, b) if tolerance is None else tolerance
-    return a.split(*cuts(a, b, tolerance)[0], tolerance)
+    i, s, _, _ = _inner_meetings(a, b, tolerance)
+    return _split(a, b, i, s, tolerance)
 
 
-def cuts(a: Arcs, b: Arcs, tolerance: float) -> tuple[Cuts, Cuts]:
-    """The places on `a`, and those on `b`, where the two boundaries meet."""
+def imprint_both(a: Arcs, b: Arcs, tolerance: float) -> tuple[Arcs, Arcs]:
+    """Each boundary imprinted with the other, at the very same crossings."""
+    i, s, j, t = _inner_meetings(a, b, tolerance)
+    return _split(a, b, i, s, tolerance)[0], _split(b, a, j, t, tolerance)[0]
+
+
+def _split(a: Arcs, b: Arcs, index: Ints, s: Floats, tolerance: float) -> tuple[Arcs, Ints]:
+    _, arc, at, _ = a.within(b.start, tolerance)
+    return a.split(np.concatenate([arc, index]), np.concatenate([at, s]), tolerance)
+
+
+def _inner_meetings(a: Arcs, b: Arcs, tolerance: float) -> tuple[Ints, Floats, Ints, Floats]:
+    """Arc and parameter on `a`, then on `b`, of the crossings and touches between vertices."""
     i, j = box_pairs(boxes(a.box[:2].T, a.box[2:].T, tolerance), b.box)
-    met = meetings(a, i, b, j, tolerance)
+    # Neighbouring phases of an image have a million arcs in common, which need no search.
+    keep = np.ones(len(i), dtype=bool)
+    for start, backward in ((b.start, False), (b.end, True)):
+        k = np.flatnonzero(np.hypot(*(a.start[i] - start[j]).T) <= tolerance)
+        for s in (1.0, *_SAMPLES):
+            if len(k):
+                at = np.full(len(k), s)
+                apart = a.point(i[k], at) - b.point(j[k], 1 - at if backward else at)
+                k = k[np.hypot(*apart.T) <= tolerance]
+        keep[k] = False
+    met = meetings(a, i[keep], b, j[keep], tolerance)
     single = met.shared == 0
-
-    def on(arcs: Arcs, other: Arcs, index: Ints, s: Floats) -> Cuts:
-        _, arc, at, _ = arcs.within(other.start, tolerance)
-        return np.concatenate([arc, index[single]]), np.concatenate([at, s[single]])
-
-    return on(a, b, met.i, met.s), on(b, a, met.j, met.t)
+    return met.i[single], met.s[single], met.j[single], met.t[single]
 
 
 def classify(a: Arcs, b: Arcs, tolerance: float | None = None) -> Ints:
