@@ -3,9 +3,11 @@
 
 namespace cutspline {
 void bind_assembly(pybind11::module_& module);
+void bind_qr(pybind11::module_& module);
 }  // namespace cutspline
 
 PYBIND11_MODULE(CUTSPLINE_MODULE, module) {
     module.attr("isa") = CUTSPLINE_ISA;
+    cutspline::bind_qr(module);
     cutspline::bind_assembly(module);
 }
