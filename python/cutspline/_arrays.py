@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+Sparse = Any  # a SciPy CSR array; SciPy ships no type information
 
 
 def offsets(counts: Ints) -> Ints:

@@ -1,0 +1,34 @@
+from collections.abc import Sequence
+
+from ._arrays import Floats, Ints
+
+class TensorBasis:
+    def __init__(self, lines: Sequence[Floats], degree: int, hermite: bool) -> None: ...
+    def subdivision(self, axis: int, level: int, cells: Ints, /) -> Floats: ...
+
+class CellPoints:
+    def __init__(
+        self,
+        basis: TensorBasis,
+        cells: Ints,
+        start: Ints,
+        points: Floats,
+        cache: bool,
+        threads: int,
+        /,
+    ) -> None: ...
+    def rows(self, terms: Sequence[tuple[int, int]], factors: Floats, /) -> Floats: ...
+    def evaluate(self, term: tuple[int, int], local: Floats, /) -> Floats: ...
+    def accumulate(self, values: Floats, /) -> Floats: ...
+    def mass(self, weights: Floats, twins: Ints, /) -> Floats: ...
+    def stiffness(
+        self,
+        weights: Floats,
+        roots: Floats,
+        face_start: Ints,
+        face_points: Floats,
+        normals: Floats,
+        penalties: Floats,
+        twins: Ints,
+        /,
+    ) -> Floats: ...

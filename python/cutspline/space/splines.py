@@ -1,0 +1,126 @@
+"""A spline space on cut cells, and its values at points."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from .._arrays import Floats, Ints, Sparse, offsets
+from .._native import core
+from ..linalg import Blocks
+from .cut import CutCells
+from .numbering import hierarchical_extraction, tensor_extraction
+from .quadrature import Rule, volume_rule
+
+Derivative = tuple[int, int]
+VALUE, DX, DY = (0, 0), (1, 0), (0, 1)
+
+
+class Space:
+    """`extraction` takes the unknowns to `local` coefficients for each element in turn."""
+
+    def __init__(
+        self, cut: CutCells, basis: str, degree: int, threads: int, extraction: Sparse = None
+    ) -> None:
+        self.cut = cut
+        self.family = basis
+        self.degree = degree
+        self.threads = threads
+        self.basis = core.TensorBasis(cut.grid.lines, degree, hermite=basis == "hermite")
+        self.local = (degree + 1) ** 2
+        if extraction is not None:
+            self.extraction = extraction
+        elif cut.separate:
+            self.extraction = hierarchical_extraction(cut, degree + 1, self.basis.subdivision)
+        else:
+            self.extraction = tensor_extraction(cut, degree + 1, 2 if basis == "hermite" else 1)
+        self.size: int = self.extraction.shape[1]
+
+    def __reduce__(self) -> tuple[type["Space"], tuple[object, ...]]:
+        return Space, (self.cut, self.family, self.degree, self.threads, self.extraction)
+
+    @functools.cached_property
+    def rule(self) -> Rule:
+        return volume_rule(self.cut, self.degree)
+
+    @functools.cached_property
+    def integrals(self) -> Floats:
+        """Of each basis function."""
+        return Samples(self, self.rule.element, self.rule.points).accumulate(self.rule.weights)
+
+    def at_rule(self, coefficients: Floats, term: Derivative = VALUE) -> Floats:
+        return Samples(self, self.rule.element, self.rule.points).values(coefficients, term)
+
+    def placed(self, first: int, width: int) -> Sparse:
+        """The extraction from a longer vector, in which this space's unknowns start at `first`."""
+        e = self.extraction
+        if width == self.size:
+            return e
+        return scipy.sparse.csr_array(
+            (e.data, e.indices + first, e.indptr), shape=(e.shape[0], width)
+        )
+
+    def evaluate(self, coefficients: Floats, points: Floats, terms: Sequence[Derivative]) -> Floats:
+        """One row for each derivative, at points of the domain in any order."""
+        element = self.cut.locate(points)
+        order = np.argsort(element, kind="stable")
+        samples = Samples(self, element[order], points[order])
+        result = np.empty((len(terms), len(points)))
+        for row, term in zip(result, terms, strict=True):
+            row[order] = samples.values(coefficients, term)
+        return result
+
+    def twins(self, plain: Ints) -> Ints:
+        """For each element an earlier one with the same functions up to a shift, or itself.
+
+        Only uncut elements among `plain` are matched.
+        """
+        cut, twins = self.cut, np.arange(len(self.cut))
+        steps = [np.diff(lines) for lines in cut.grid.lines]
+        if any(np.ptp(step) > 1e-13 * step[0] for step in steps):
+            return twins
+        plain = plain[~cut.is_cut[cut.nodes[plain]]]
+        level = cut.cells[plain, 0]
+        key = level
+        for axis, count in enumerate(cut.grid.shape):
+            index = cut.cells[plain, 1 + axis]
+            for distance in index, (count << level) - 1 - index:
+                key = key * 32 + np.minimum(distance, self.degree)
+        _, first, kind = np.unique(key, return_index=True, return_inverse=True)
+        twins[plain] = plain[first][kind]
+        return twins
+
+
+class Samples:
+    """A space seen at fixed points, which are in order of element."""
+
+    def __init__(self, space: Space, element: Ints, points: Floats, *, cache: bool = False) -> None:
+        self.space = space
+        self.start = offsets(np.bincount(element, minlength=len(space.cut)))
+        self.kernel = core.CellPoints(
+            space.basis, space.cut.cells, self.start, points, cache, space.threads
+        )
+
+    def values(self, coefficients: Floats, term: Derivative = VALUE) -> Floats:
+        return self.kernel.evaluate(term, self.space.extraction @ coefficients)
+
+    def accumulate(self, values: Floats) -> Floats:
+        """The transpose of `values`."""
+        return np.asarray(self._transpose @ self.kernel.accumulate(values))
+
+    @functools.cached_property
+    def _transpose(self) -> Sparse:
+        return self.space.extraction.T
+
+    def rows(self, terms: Sequence[Derivative], factors: Floats, extraction: Sparse) -> Blocks:
+        """Row i is the sum over k of factors[i, k] times derivative terms[k] at point i."""
+        count, local = len(self.space.cut), self.space.local
+        return Blocks(
+            self.start,
+            local * np.arange(count + 1),
+            np.arange(count * local, dtype=np.int32),
+            self.kernel.rows(terms, factors),
+            self.space.cut.centers,
+            count * local,
+        ).times(extraction)
