@@ -1,0 +1,1 @@
+"""The Caputo derivative in time. Nothing here knows of space."""
