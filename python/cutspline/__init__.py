@@ -1,3 +1,15 @@
 """Diffusion and reaction, ordinary or time-fractional, on any shape, with no mesh."""
 
+from .errors import AccuracyWarning, BlowUpError, ConvergenceError
+from .fractional.special import mittag_leffler
+from .geometry import Disk, Domain, LevelSet, ParametricShape, Polygon, Rectangle, SplineShape
+from .method import Method
+from .model.composite import Composite, Interface, System
+from .model.conditions import Dirichlet, Flux, Neumann, Robin
+from .model.problem import Problem
+from .results.run import Run
+from .results.solution import Solution
+from .steady import assemble, solve
+from .transient import evolve
+
 __version__ = "0.1.0"

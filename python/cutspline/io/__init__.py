@@ -1,0 +1,1 @@
+"""Files. Heavy imports happen only when a format is used."""

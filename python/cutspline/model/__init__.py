@@ -1,0 +1,1 @@
+"""What users describe: equations, conditions and composites. Nothing here knows of grids."""

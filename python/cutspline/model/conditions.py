@@ -1,0 +1,69 @@
+"""Boundary conditions. The normal n points out of the domain."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from . import data
+from .data import Data
+
+Where = Callable[..., Any] | None
+
+
+class Condition:
+    """`where(x, y)` picks a part of the boundary; None takes all that is left."""
+
+    where: Where
+
+    def __post_init__(self) -> None:
+        if self.where is not None and not callable(self.where):
+            raise TypeError(f"where must be a function of (x, y) or None, not {self.where!r}")
+        for name, value in vars(self).items():
+            if name != "where":
+                least = 0 if name == "transfer" else -float("inf")
+                object.__setattr__(self, name, data.data(self.label(name), value, least=least))
+
+    def label(self, argument: str) -> str:
+        return f"the {argument} of {type(self).__name__}"
+
+    @property
+    def given(self) -> tuple[str, Data]:
+        """The name and the value of the condition's right side."""
+        name = [field for field in vars(self) if field != "where"][-1]
+        return self.label(name), getattr(self, name)
+
+
+@dataclasses.dataclass(frozen=True)
+class Dirichlet(Condition):
+    """u = value."""
+
+    value: Data
+    where: Where = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Neumann(Condition):
+    """n . grad u = derivative."""
+
+    derivative: Data
+    where: Where = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Flux(Condition):
+    """n . D grad u = inflow."""
+
+    inflow: Data
+    where: Where = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Robin(Condition):
+    """-n . D grad u = transfer (u - ambient). `transfer` takes (x, y), or (x, y, t) in a run."""
+
+    transfer: Data
+    ambient: Data = 0.0
+    where: Where = None
+
+
+INSULATED = Flux(0.0)

@@ -1,0 +1,82 @@
+"""One equation on one domain."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from ..geometry import Domain
+from . import data
+from .conditions import Condition
+from .data import Data
+from .diffusivity import Diffusivity
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Problem:
+    """D^order u = div(diffusivity grad u) - velocity . grad u - decay u + reaction + source.
+
+    Data is a number or a NumPy-vectorised function. `initial` and the coefficients take (x, y).
+    `source` and boundary data take (x, y) in `solve` and (x, y, t) in `evolve`; `reaction` takes
+    u first, then the same.
+
+    `diffusivity` may be a 2x2 nested sequence or return one, and may instead take (x, y, t),
+    (u, x, y) or (u, x, y, t). `velocity` is a pair, or a function that returns one. Of the
+    `boundary` conditions the first whose `where` holds applies; the rest is insulated. `order`
+    is that of the Caputo derivative, in (0, 1]. In `solve`, `initial` is Newton's first guess.
+    """
+
+    domain: Domain
+    diffusivity: Any = 1.0
+    velocity: Any = None
+    decay: Data = 0.0
+    reaction: Callable[..., Any] | None = None
+    source: Data = 0.0
+    boundary: Condition | Sequence[Condition] = ()
+    initial: Data = 0.0
+    order: float = 1.0
+
+    def __post_init__(self) -> None:
+        store = functools.partial(object.__setattr__, self)
+        if not isinstance(self.domain, Domain):
+            raise TypeError(f"domain must be a shape such as Disk or Polygon, not {self.domain!r}")
+        store("order", data.number("order", self.order))
+        if not 0 < self.order <= 1:
+            raise ValueError(f"order must lie in (0, 1], not {self.order}; 1 is ordinary diffusion")
+        for name in "decay", "source", "initial":
+            store(name, data.data(name, getattr(self, name)))
+        if self.reaction is not None and not callable(self.reaction):
+            raise TypeError(
+                f"reaction must be a function or None, not {self.reaction!r}; a constant is a source"
+            )
+        if self.velocity is not None and not callable(self.velocity):
+            store("velocity", tuple(data.data("velocity", v) for v in _pair(self.velocity)))
+        listed = self.boundary if isinstance(self.boundary, list | tuple) else [self.boundary]
+        for condition in listed:
+            if not isinstance(condition, Condition):
+                raise TypeError(
+                    f"boundary takes conditions such as Dirichlet(0.0), not {condition!r}"
+                )
+        store("boundary", tuple(listed))
+        Diffusivity(self.diffusivity)
+
+
+def _pair(velocity: Any) -> Any:
+    if not hasattr(velocity, "__len__") or getattr(velocity, "ndim", 1) == 0 or len(velocity) != 2:
+        raise ValueError(f"velocity must be a pair (vx, vy), not {velocity!r:.80}")
+    return velocity
+
+
+def velocity_at(problem: Problem, x: Floats, y: Floats) -> Floats:
+    result = np.zeros((len(x), 2))
+    velocity = problem.velocity
+    if callable(velocity):
+        for axis, values in enumerate(_pair(data.call("velocity", velocity, data.SPACE, x, y))):
+            result[:, axis] = data.finite("velocity", values, x, y)
+    elif velocity is not None:
+        for axis, component in enumerate(velocity):
+            result[:, axis] = data.evaluate("velocity", component, x, y)
+    return result

@@ -1,0 +1,58 @@
+"""From a form's coefficients to a Solution."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._arrays import Floats
+from ..model.contacts import Link
+from ..rows.form import Form
+from .flow import Flow
+from .solution import Field, Snapshot, Solution
+
+
+def make_solution(
+    form: Form,
+    coefficients: Floats,
+    t: float | None,
+    better: Callable[[], Solution],
+    data_time: float | None = None,
+) -> Solution:
+    """`better` solves again more finely, if the error estimate is asked for."""
+
+    def distances(snapshot: Snapshot) -> Floats:
+        pairs = zip(snapshot.fields, better()._fields, strict=True)
+        return np.array([own.distance(other) for own, other in pairs])
+
+    fields = [Field(site.space, coefficients[site.dofs]) for site in form.sites]
+    return Solution(
+        Snapshot(
+            form.layout.kind, fields, t, lambda: _flows(form, coefficients, data_time), distances
+        )
+    )
+
+
+def _flows(form: Form, coefficients: Floats, t: float | None) -> list[Flow]:
+    flows = []
+    for patch, values in form.operator(t, coefficients).outflow(coefficients, form.edge(t)):
+        pieces, link = patch.rule.pieces, patch.law
+        assert pieces is not None and patch.rule.piece is not None
+        part, stretch = (
+            form.sites.index(patch.side.site),
+            (pieces.arc, pieces.s, np.bincount(patch.rule.piece)),
+        )
+        if not isinstance(link, Link):
+            flows.append(Flow(part, -1, part, np.zeros(2), *stretch, values))
+            continue
+        # A periodic face is part of the outer boundary.
+        first, second = (-1, -1) if link.shift.any() else (link.first, link.second)
+        if link.law.match == "gradient" and patch.beyond is not None:
+            near, far = (
+                s.diffusivity(t, coefficients).along(s.normals) for s in (patch.side, patch.beyond)
+            )
+            entering = values * far / near
+        else:
+            entering = values
+        flows.append(Flow(part, second, part, np.zeros(2), *stretch, values))
+        flows.append(Flow(link.second, first, part, link.shift, *stretch, -entering))
+    return flows

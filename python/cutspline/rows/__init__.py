@@ -1,0 +1,1 @@
+"""The rows of the least-squares problem, in each of its forms."""

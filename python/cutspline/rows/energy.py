@@ -1,0 +1,315 @@
+"""Energy rows: their sum of squares is the integral of D grad u . grad u + shift u^2.
+
+Values on the boundary and across links hold weakly. The mismatch is lifted into the gradient,
+which is consistent, stable for any cut and still a sum of squares. Each boundary point's datum is
+one more column, so the same rows give the load and a flux that balances exactly.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from .._arrays import Bools, Floats, Ints, Sparse, offsets
+from ..linalg import QR, Blocks
+from ..model.conditions import Condition, Flux, Neumann, Robin
+from ..model.contacts import Link
+from ..model.data import Values
+from ..model.diffusivity import Tensor
+from ..model.layout import Part
+from ..model.symmetry import region_weights
+from ..space.numbering import selection
+from ..space.quadrature import BoundaryRule, Rule, boundary_rule
+from ..space.splines import Space
+from .form import Form, Patch, Side, Site, grouped, scaled_rows
+
+# Relative to each column's norm. Solves go through R'R, so its square must exceed round-off; the
+# rows act on corrections only, so they leave no bias.
+_REGULARIZATION = 1e-7
+# Columns smaller than this share of a whole cell's are regularized as if they were that large.
+_SMALLEST_COLUMN = 1e-4
+_SWEEPS = 3
+
+
+class Energy(Form):
+    signed = False
+
+    def _volume_rule(self, part: Part, space: Space) -> Rule:
+        return space.rule
+
+    def _boundary_rule(self, site: Site, law: Condition | Link, arcs: Bools) -> BoundaryRule | None:
+        if isinstance(law, Flux) and law.inflow == 0:
+            return None
+        cut = site.space.cut
+        return boundary_rule(cut, np.flatnonzero(arcs[cut.pieces.arc]), site.space.degree)
+
+    def _operator(self, t: float | None, coefficients: Floats | None) -> "EnergyOperator":
+        return EnergyOperator(self, t, coefficients)
+
+    @functools.cached_property
+    def scales(self) -> list[float]:
+        return region_weights(self.layout)
+
+    @functools.cached_property
+    def masses(self) -> list[Blocks]:
+        return [self.mass(site, 1.0) for site in self.sites]
+
+    def mass(self, site: Site, density: Values) -> Blocks:
+        space, every = site.space, np.arange(len(site.space.cut))
+        twins = space.twins(every) if isinstance(density, float) else every
+        values = site.samples.kernel.mass(site.rule.weights * density, twins)
+        start = space.local * np.arange(len(every) + 1)
+        columns = np.arange(start[-1], dtype=np.int32)
+        local = Blocks(start, start, columns, values, space.cut.centers, len(columns))
+        return local.times(space.placed(site.dofs.start, self.unknowns))
+
+    def integrate(self, values: Floats, scales: Sequence[float]) -> Floats:
+        """The integral of `values` against each basis function."""
+        return np.concatenate(
+            [
+                scale * site.samples.accumulate(site.rule.weights * values[site.span])
+                for site, scale in zip(self.sites, scales, strict=True)
+            ]
+        )
+
+    def factor(self, parts: list[Blocks], weights: list[float], whole: list[Floats]) -> QR:
+        """`whole` is, for each site's elements, the squared column norm of an uncut cell."""
+        squares = sum(
+            (w * p.column_norms()[: self.unknowns]) ** 2
+            for p, w in zip(parts, weights, strict=True)
+        )
+        typical = []
+        for site, size in zip(self.sites, whole, strict=True):
+            spread = site.space.extraction.T
+            typical.append(
+                spread @ size.repeat(site.space.local) / (spread @ np.ones(spread.shape[1]))
+            )
+        relative = self.plan.method.regularization
+        relative = _REGULARIZATION**2 if relative is None else relative
+        damping = np.sqrt(relative * (squares + _SMALLEST_COLUMN**2 * np.concatenate(typical)))
+        return QR(
+            parts, self.unknowns, damping, weights=weights, keep_q=False, threads=self.plan.threads
+        )
+
+    def project(self, values: Floats) -> Floats:
+        ones = [1.0] * len(self.sites)
+        areas = [(s.space.cut.upper - s.space.cut.lower).prod(axis=1) for s in self.sites]
+        qr = self.factor(self.masses, ones, areas)
+        result = np.zeros(self.unknowns)
+        for _ in range(_SWEEPS):
+            result += qr.solve_normal(self.integrate(values - self.values(result), ones))
+        return result
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Faces:
+    """Boundary points whose mismatch is lifted into one site."""
+
+    element: Ints
+    points: Floats
+    normals: Floats  # times the quadrature weight
+    penalties: Floats
+    mismatch: Sparse
+
+
+class EnergyOperator:
+    def __init__(self, form: Energy, t: float | None, coefficients: Floats | None) -> None:
+        self.form = form
+        self.t = t
+        self._state = t, coefficients
+        self.tensors = [site.diffusivity(t, coefficients) for site in form.sites]
+        self.width = form.unknowns + form.edge_points
+        self.blocks: list[Blocks] = []
+        # For each patch with a given flux: the inflow at its points for unit data.
+        self._inflows: dict[Patch, Floats] = {}
+        self._faces: dict[Site, list[_Faces]] = {site: [] for site in form.sites}
+        self._scale = dict(zip(form.sites, form.scales, strict=True))
+        self.loading: Sparse = None
+        for patch in form.patches:
+            if isinstance(patch.law, Flux | Neumann):
+                self._add_inflow(patch)
+            else:
+                self._add_value(patch)
+        for site, tensor in zip(form.sites, self.tensors, strict=True):
+            self.blocks.append(self._stiffness(site, tensor, self._faces.pop(site)))
+
+    def _data_columns(self, patch: Patch, first: int, width: int) -> Sparse:
+        return selection(np.arange(patch.span.start, patch.span.stop) + first, width)
+
+    def _add_inflow(self, patch: Patch) -> None:
+        side, form = patch.side, self.form
+        inflow = patch.rule.weights
+        if isinstance(patch.law, Neumann):
+            inflow = inflow * side.diffusivity(*self._state).along(side.normals)
+        self._inflows[patch] = inflow
+        trace = side.matrix(self._scale[side.site] * inflow, None, form.unknowns)
+        loading = trace.T @ self._data_columns(patch, 0, form.edge_points)
+        self.loading = loading if self.loading is None else self.loading + loading
+
+    def _add_value(self, patch: Patch) -> None:
+        """The law is flux = conductance * jump, with jump = u - u_beyond / partition - datum."""
+        law, weights = patch.law, patch.rule.weights
+        sides = [(patch.side, 1.0)]  # each with the factor that takes the jump to its own units
+        conductance: Values | None = None
+        if isinstance(law, Robin):
+            conductance = self._scale[patch.side.site] * patch.transfer(self.t)
+        elif isinstance(law, Link) and patch.beyond is not None:
+            sides.append((patch.beyond, -law.law.partition))
+            if law.law.resistance > 0:
+                conductance = (
+                    self._scale[patch.beyond.site] * law.law.partition / law.law.resistance
+                )
+        jump = -self._data_columns(patch, self.form.unknowns, self.width)
+        for side, unit in sides:
+            jump = jump + side.matrix(1 / unit, None, self.width)
+
+        tensors = [side.diffusivity(*self._state) for side, _ in sides]
+        stiffness = [
+            self._scale[side.site] * unit**2 * tensor.along(side.normals)
+            for (side, unit), tensor in zip(sides, tensors, strict=True)
+        ]
+        # The softer side takes the whole lifting; that keeps any contrast harmless.
+        owner = np.zeros(len(weights), dtype=np.int64)
+        if len(sides) == 2:
+            owner[:] = stiffness[1] / _thickness(sides[1][0]) < stiffness[0] / _thickness(
+                patch.side
+            )
+        for k, (side, unit) in enumerate(sides):
+            own = np.flatnonzero(owner == k)
+            if not len(own):
+                continue
+            penalty = stiffness[k] * side.site.space.degree**2 / side.width
+            mismatch = jump
+            if conductance is not None:
+                # A blend that is Robin's term for a small conductance and tends to Dirichlet's.
+                conormal = -self._scale[side.site] * unit * tensors[k].times(side.normals)
+                flux = side.matrix(0.0, conormal, self.width)
+                share = 1 / (conductance + penalty)
+                mismatch = scaled_rows(share, scaled_rows(conductance, jump) - flux)
+                contact = scaled_rows(
+                    share * np.sqrt(weights * conductance), scaled_rows(penalty, jump) + flux
+                )
+                order = own[np.argsort(side.element[own], kind="stable")]
+                self.blocks.append(
+                    grouped(contact[order], side.element[order], side.site.space.cut.centers)
+                )
+            self._faces[side.site].append(
+                _Faces(
+                    side.element[own],
+                    side.points[own],
+                    (side.normals * weights[:, None])[own],
+                    (penalty * weights / unit**2)[own],
+                    unit * mismatch[own],
+                )
+            )
+
+    def _stiffness(self, site: Site, tensor: Tensor, faces: list[_Faces]) -> Blocks:
+        space, count = site.space, len(site.space.cut)
+        nothing = scipy.sparse.csr_array((0, self.width))
+        faces = [
+            _Faces(
+                np.zeros(0, dtype=int), np.zeros((0, 2)), np.zeros((0, 2)), np.zeros(0), nothing
+            ),
+            *faces,
+        ]
+        element = np.concatenate([f.element for f in faces])
+        order = np.argsort(element, kind="stable")
+        counts = np.bincount(element, minlength=count)
+        values = site.samples.kernel.stiffness(
+            site.rule.weights,
+            tensor.root() * np.sqrt(self._scale[site]),
+            offsets(counts),
+            np.concatenate([f.points for f in faces])[order],
+            np.concatenate([f.normals for f in faces])[order],
+            np.concatenate([f.penalties for f in faces])[order],
+            space.twins(np.flatnonzero(counts == 0)) if tensor.uniform else np.arange(count),
+        )
+        # An element's columns are its own functions, then the mismatches at its face points.
+        start = offsets(space.local + counts)
+        own = np.zeros(start[-1], dtype=bool)
+        own[start[:-1, None] + np.arange(space.local)] = True
+        columns = np.empty(start[-1], dtype=np.int32)
+        columns[own], columns[~own] = np.arange(count * space.local), count * space.local + order
+        stack = [space.placed(site.dofs.start, self.width), *(f.mismatch for f in faces)]
+        local = Blocks(start, start, columns, values, space.cut.centers, len(columns))
+        return local.times(scipy.sparse.vstack(stack, format="csr"))
+
+    def force(self, coefficients: Floats, edge: Floats) -> Floats:
+        """Half the energy's gradient, in the unknowns and then in the data."""
+        both = np.concatenate((coefficients, edge))
+        result = self.blocks[0].gram(both)
+        for blocks in self.blocks[1:]:
+            result += blocks.gram(both)
+        return result
+
+    def factor(self, shift: Sequence[Values], scale: Sequence[float]) -> "EnergySolver":
+        form = self.form
+        parts, weights, whole = list(self.blocks), [1.0] * len(self.blocks), []
+        for k, (site, density) in enumerate(zip(form.sites, shift, strict=True)):
+            if isinstance(density, np.ndarray):
+                parts.append(form.mass(site, density))
+                weights.append(np.sqrt(form.scales[k]))
+            elif density > 0:
+                parts.append(form.masses[k])
+                weights.append(np.sqrt(form.scales[k] * density))
+            areas = (site.space.cut.upper - site.space.cut.lower).prod(axis=1)
+            whole.append(form.scales[k] * (np.min(self.tensors[k].mean) + np.min(density) * areas))
+        return EnergySolver(self, shift, form.factor(parts, weights, whole))
+
+    def outflow(self, coefficients: Floats, edge: Floats) -> list[tuple[Patch, Floats]]:
+        force = self.force(coefficients, edge)[self.form.unknowns :]
+        result = []
+        for patch in self.form.patches:
+            side = patch.side
+            if patch in self._inflows:
+                flux = -self._inflows[patch] * edge[patch.span]
+                if isinstance(patch.law, Neumann):
+                    flux -= self._inflows[patch] * self.oblique(patch, coefficients)
+            else:
+                flux = -force[patch.span] / self._scale[side.site]
+            result.append((patch, flux))
+        return result
+
+    def oblique(self, patch: Patch, coefficients: Floats) -> Floats:
+        """What a tensor's flux adds to the normal derivative, in that derivative's units."""
+        side = patch.side
+        tensor = side.diffusivity(*self._state)
+        tilt = tensor.times(side.normals) / tensor.along(side.normals)[:, None] - side.normals
+        return side.slope(coefficients, tilt)
+
+
+class EnergySolver:
+    def __init__(self, operator: EnergyOperator, shift: Sequence[Values], qr: QR) -> None:
+        self._operator = operator
+        self._shift = shift
+        self.qr = qr
+
+    def solve(
+        self, load: Floats, edge: Floats, guess: Floats | None, memory: Floats | None = None
+    ) -> Floats:
+        operator, form = self._operator, self._operator.form
+        result = np.zeros(form.unknowns) if guess is None else guess
+        inflow = 0.0 if operator.loading is None else operator.loading @ edge
+        # A run's previous step is close enough for one sweep.
+        for _ in range(1 if form.timed and guess is not None else _SWEEPS):
+            left = load.copy()
+            for site, shift in zip(form.sites, self._shift, strict=True):
+                if memory is not None and isinstance(shift, float):
+                    left[site.span] += site.values(memory - shift * result)
+                    continue
+                if memory is not None:
+                    left[site.span] += site.values(memory)
+                if np.any(shift):
+                    left[site.span] -= shift * site.values(result)
+            residual = form.integrate(left, form.scales) + inflow
+            residual -= operator.force(result, edge)[: form.unknowns]
+            result = result + self.qr.solve_normal(residual)
+        return result
+
+
+def _thickness(side: Side) -> Floats:
+    rule, cut = side.site.rule, side.site.space.cut
+    areas = np.bincount(rule.element, rule.weights, len(cut))
+    return np.maximum(areas / np.hypot(*cut.extents.T), cut.tolerance)[side.element]

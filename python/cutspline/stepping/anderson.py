@@ -1,0 +1,42 @@
+"""Fixed points by Anderson's acceleration."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._arrays import Floats
+
+_DEPTH = 20
+
+
+def fixed_point(
+    update: Callable[[Floats], Floats],
+    start: Floats,
+    measure: Callable[[Floats], Floats],
+    iterations: int,
+    accuracy: float,
+) -> Floats | None:
+    """An x with update(x) = x to `accuracy` or to round-off, as seen through the linear `measure`."""
+    images: list[Floats] = []
+    residuals: list[Floats] = []
+    x, best, best_error, stale = start, start, np.inf, 0
+    for _ in range(iterations):
+        image = update(x)
+        if not np.abs(image).max() < 1e100:
+            break
+        residual = measure(image - x)
+        unit = np.abs(measure(image)).max() or 1.0
+        error = float(np.abs(residual).max() / unit)
+        stale = stale + 1 if error > best_error / 2 else 0
+        if error < best_error:
+            best, best_error = image, error
+        if best_error < accuracy or (best_error < 1e-8 and stale >= 3):
+            break
+        images, residuals = [*images[-_DEPTH:], image], [*residuals[-_DEPTH:], residual]
+        x = image
+        if len(images) > 1:
+            changes = np.diff(residuals, axis=0) / unit
+            sizes = np.maximum(np.linalg.norm(changes, axis=1), np.finfo(float).tiny)
+            mix = np.linalg.lstsq(changes.T / sizes, residual / unit, rcond=1e-10)[0] / sizes
+            x = image - np.tensordot(mix, np.diff(images, axis=0), 1)
+    return best if best_error < max(accuracy, 1e-7) else None

@@ -1,0 +1,170 @@
+"""A run's whole state on disk, and the check that it belongs to the problem at hand."""
+
+import contextlib
+import dataclasses
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from ..io import archive
+from ..linear import discretize
+from ..method import Method
+from ..model import data
+from ..model.layout import Layout
+from ..plan import make_plan
+from ..space.grid import Grid
+from .equation import Equation
+from .schedule import Schedule
+
+_SAMPLED_AT = 0.013, 0.11, 0.237, 0.389, 0.52, 0.671, 0.83, 0.97  # shares of t_end
+
+
+class Checkpoint:
+    def __init__(self, path: archive.FilePath, every: float) -> None:
+        self.path = Path(path)
+        if not self.path.parent.is_dir():
+            raise FileNotFoundError(f"checkpoint: the folder {self.path.parent} does not exist")
+        self._every = data.number("checkpoint_every", every, least=0)
+        self._written = time.monotonic()
+        self._identity: dict[str, Any] = {}
+        self.saved = archive.read(self.path, "checkpoint")[1] if self.path.exists() else None
+        self.interrupted = False
+
+    def equation(self, layout: Layout, method: Method) -> Equation:
+        """On the grid that the saved run chose, if the shape is the same."""
+        assert self.saved is not None
+        self._compare("domain", _domain(layout))
+        self._compare("method", _method(method))
+        saved = self.saved["plan"]
+        grid = Grid(tuple(saved["lines"]), saved["cells"], saved["child"])
+        plan = make_plan(layout, method, timed=True, rows=saved["rows"])
+        return Equation(
+            discretize(
+                layout, dataclasses.replace(plan, grid=grid, degree=saved["degree"]), timed=True
+            )
+        )
+
+    def identify(self, equation: Equation, schedule: Schedule, probes: list[str]) -> None:
+        """Note what defines this run, and refuse a saved one that differs."""
+        form = equation.form
+        self._identity = {
+            "domain": _domain(form.layout),
+            "method": _method(form.plan.method),
+            **{name: _plain(value) for name, value in vars(schedule).items()},
+            "probes": sorted(probes),
+            **_samples(equation, schedule.t_end),
+        }
+        for name, value in self._identity.items() if self.saved is not None else ():
+            self._compare(name, value)
+
+    def _compare(self, name: str, value: Any) -> None:
+        assert self.saved is not None
+        saved = self.saved["identity"].get(name)
+        if isinstance(value, np.ndarray) and isinstance(saved, np.ndarray):
+            # Another machine's sin may differ in the last digits.
+            same = saved.shape == value.shape and np.allclose(
+                saved, value, 1e-11, 0, equal_nan=True
+            )
+        else:
+            same = type(saved) is type(value) and saved == value
+        if not same:
+            what = {"times": "save_at", "chosen": "save_at"}.get(name, name)
+            raise ValueError(
+                f"the checkpoint {self.path} is from a run with a different {what}. Resume with the "
+                "same problem and settings, or give another path to start afresh."
+            )
+
+    @property
+    def due(self) -> bool:
+        return self.interrupted or time.monotonic() - self._written >= self._every
+
+    def write(self, equation: Equation, state: dict[str, Any]) -> None:
+        plan = equation.form.plan
+        grid = {"lines": plan.grid.lines, "cells": plan.grid.cells, "child": plan.grid.child}
+        content = {
+            "identity": self._identity,
+            "plan": grid | {"rows": plan.rows, "degree": plan.degree},
+        }
+        archive.write(self.path, "checkpoint", content | {"state": state})
+        self._written = time.monotonic()
+
+    @contextlib.contextmanager
+    def deferring_interrupts(self) -> Iterator[None]:
+        """The first Ctrl-C waits for the step to end, so that the state is whole; a second does not."""
+        ours = threading.current_thread() is threading.main_thread()
+        if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def note(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _plain(value: Any) -> Any:
+    """As it comes back from a file."""
+    return [_plain(item) for item in value] if isinstance(value, tuple | list) else value
+
+
+def _method(method: Method) -> str:
+    options = {
+        name: np.asarray(value, dtype=object).tolist() for name, value in vars(method).items()
+    }
+    del options["threads"]
+    return repr({name: value for name, value in options.items() if value is not None})
+
+
+def _digest(*arrays: Any) -> Floats:
+    """A few sums of positive terms, which any change in the values is likely to move."""
+    result = []
+    for array in arrays:
+        values = np.ravel(array).astype(float)
+        weights = 1.5 + np.sin(np.arange(len(values)))
+        result += [
+            len(values),
+            weights @ np.abs(values),
+            weights @ (np.abs(values).max(initial=0) + values / 2),
+        ]
+    return np.array(result)
+
+
+def _domain(layout: Layout) -> Floats:
+    return _digest(*(part.arcs.coefficients for part in layout.parts))
+
+
+def _samples(equation: Equation, t_end: float) -> dict[str, Any]:
+    form, times = equation.form, [t_end * share for share in _SAMPLED_AT]
+    u = equation.initial_values
+    states = [u, u / 2 + 0.31 * (np.abs(u).max() or 1)]
+    tensors = [site.diffusivity(t, equation.initial) for site in form.sites for t in times[::4]]
+    laws = [[type(p.law).__name__, len(p.rule.weights)] for p in form.patches]
+    reaction = equation.reaction
+    return {
+        "order": list(equation.orders),
+        "interface": repr(
+            [(link.first, link.second, link.law, link.jump) for link in form.layout.links]
+        ),
+        "kind of boundary condition": laws,
+        "transfer": _digest(
+            *(p.transfer(times[3]) for p in form.patches if hasattr(p.law, "transfer"))
+        ),
+        "initial value": _digest(u),
+        "diffusivity": _digest(*(entry for d in tensors for entry in (d.xx, d.xy, d.yy))),
+        "decay": _digest(*(site.decay for site in form.sites)),
+        "velocity": _digest(*(site.velocity for site in form.sites if site.velocity is not None)),
+        "source": _digest(*(equation.source(t) for t in times)),
+        "boundary value": _digest(*(equation.edge(t) for t in times)),
+        "reaction": reaction and _digest(*(reaction(v, t) for v in states for t in times[::3])),
+    }

@@ -1,0 +1,70 @@
+"""Values at the requested times, from the steps around them."""
+
+import collections
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+
+_NODES = 4
+
+
+class Output:
+    """Interpolates by cubics in t^power, in which a solution is smooth from the start on."""
+
+    def __init__(self, times: Floats, power: float) -> None:
+        self.times = times
+        self.values: list[Floats] = []
+        self.recent: collections.deque[tuple[float, Floats]] = collections.deque(maxlen=_NODES)
+        self.origin = 0.0
+        self._power = power
+        self._aim()
+
+    def _aim(self) -> None:
+        done = len(self.values)
+        self._next = float(self.times[done]) if done < len(self.times) else np.inf
+
+    def state(self) -> dict[str, Any]:
+        return {"values": self.values, "recent": list(self.recent), "origin": self.origin}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.values, self.origin = state["values"], state["origin"]
+        self.recent.extend(state["recent"])
+        self._aim()
+
+    def restart(self) -> None:
+        """The solution has a kink at the last step, so do not interpolate across it."""
+        self.flush()
+        last = self.recent[-1]
+        self.recent.clear()
+        self.recent.append(last)
+        self.origin = last[0]
+
+    def add(self, t: float, value: Floats) -> None:
+        self.recent.append((t, value))
+        if t >= self._next and len(self.recent) == _NODES:
+            self.flush()
+
+    def flush(self) -> None:
+        """Emit all times up to the last step's."""
+        while self.recent and self._next <= self.recent[-1][0]:
+            self.values.append(self.at(self._next))
+            self._aim()
+
+    def at(self, t: float) -> Floats:
+        for time, value in self.recent:
+            if abs(time - t) <= 1e-14 * t:
+                return value
+        nodes = (np.array([time for time, _ in self.recent]) - self.origin) ** self._power
+        return np.asarray(
+            lagrange(nodes, (t - self.origin) ** self._power) @ [v for _, v in self.recent]
+        )
+
+
+def lagrange(nodes: Floats, at: float) -> Floats:
+    """The weights of interpolation."""
+    apart = nodes[:, None] - nodes + np.eye(len(nodes))
+    ratios = (at - nodes) / apart
+    np.fill_diagonal(ratios, 1)
+    return np.asarray(ratios.prod(axis=1))

@@ -1,0 +1,146 @@
+"""The time loop: steps, output, watchers and checkpoints."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from ..errors import BlowUpError, ConvergenceError, warn_accuracy
+from ..model import data
+from ..progress import Progress
+from ..residual import Fit
+from ..results.solution import Solution
+from .checkpoint import Checkpoint
+from .equation import Equation
+from .output import Output
+from .probes import Probes
+from .record import Record
+from .schedule import Schedule
+
+_CHECKS = 8  # of the residual, at saved times
+_JERKY = 0.1  # a second difference in time this large, relative to the solution, is unresolved
+
+
+class Simulation:
+    def __init__(
+        self,
+        equation: Equation,
+        schedule: Schedule,
+        probes: Mapping[str, Any] | None = None,
+        callback: Callable[[Solution], Any] | None = None,
+        checkpoint: Checkpoint | None = None,
+    ) -> None:
+        self._equation = equation
+        self._schedule = schedule
+        self._stepper = schedule.stepper(equation)
+        self._output = Output(schedule.times, min(equation.orders))
+        self._probes = Probes(probes, equation.form)
+        self._callback = callback
+        self._checkpoint = checkpoint
+        self._record = Record(equation.form, schedule, _rerun)
+        self._worst: tuple[float, Fit] | None = None
+        self._jerky: float | None = None
+        watched = schedule.watched
+        self._checks = list(
+            watched[np.unique(np.linspace(len(watched) - 1, 0, _CHECKS).astype(int))]
+        )
+        if checkpoint is not None:
+            checkpoint.identify(equation, schedule, list(probes or ()))
+        if checkpoint is not None and checkpoint.saved is not None:
+            state = checkpoint.saved["state"]
+            self._stepper.restore(state["stepper"])
+            self._output.restore(state["output"])
+            self._probes.restore(state["probe_times"], dict(state["probes"]))
+            self._checks = [t for t in self._checks if t > self._stepper.now]
+        else:
+            self._observe(0.0, equation.initial)
+
+    def run(self, progress: bool | None, *, check: bool = True) -> Any:
+        checkpoint, stepper = self._checkpoint, self._stepper
+        deferred = (
+            contextlib.nullcontext() if checkpoint is None else checkpoint.deferring_interrupts()
+        )
+        try:
+            with Progress(progress) as bar, deferred:
+                for t, value in stepper:
+                    self._observe(t, value)
+                    if check and self._checks and t >= self._checks[0]:
+                        self._check(t, value)
+                    stop = self._callback is not None and data.call(
+                        "callback", self._callback, ("solution",), self._record.passing(t, value)
+                    )
+                    if checkpoint is not None and checkpoint.due:
+                        self._save()
+                    if checkpoint is not None and checkpoint.interrupted and self._settled:
+                        raise KeyboardInterrupt
+                    if stop:
+                        break
+                    if bar.due:
+                        bar.update(t / self._schedule.t_end, f"t = {t:.4g}")
+        except (BlowUpError, ConvergenceError, KeyboardInterrupt) as error:
+            self._save()
+            vars(error)["run"] = self._result()
+            raise
+        self._save()
+        self._warn()
+        return self._result()
+
+    def _observe(self, t: float, value: Floats) -> None:
+        if self._probes:
+            self._probes.record(t, value, functools.cache(lambda: self._record.passing(t, value)))
+        self._output.add(t, value)
+        if t in self._schedule.jumps:
+            self._output.restart()
+
+    @property
+    def _settled(self) -> bool:
+        """Whether the stepper is where the output is. Its opening steps come all at once."""
+        return self._stepper.now == self._output.recent[-1][0] > 0
+
+    def _save(self) -> None:
+        if self._checkpoint is not None and self._settled:
+            state = {"stepper": self._stepper.state(), "output": self._output.state()}
+            series = {
+                "probe_times": self._probes.times,
+                "probes": list(self._probes.series.items()),
+            }
+            self._checkpoint.write(self._equation, state | series)
+
+    def _check(self, t: float, value: Floats) -> None:
+        self._checks = [time for time in self._checks if time > t]
+        form = self._equation.form
+        size = form.norm(form.values(value))
+        if size < 1e-6 * form.norm(self._equation.initial_values):
+            return  # all but gone, so its relative error means little
+        fit = self._stepper.fit()
+        if fit is not None and (self._worst is None or fit.error > self._worst[1].error):
+            self._worst = t, fit
+        if self._schedule.steps is not None and len(self._output.recent) >= 3:
+            *_, (_, oldest), (_, older), _ = self._output.recent
+            if form.norm(form.values(value - 2 * older + oldest)) > _JERKY * size:
+                self._jerky = t
+
+    def _warn(self) -> None:
+        if self._jerky is not None:
+            warn_accuracy(
+                f"the solution changes too abruptly near t = {self._jerky:.4g} for steps this long. "
+                "Use more steps, or tol in place of steps."
+            )
+        elif self._worst is not None:
+            self._worst[1].warn_if_rough(f" at t = {self._worst[0]:.4g}")
+
+    def _result(self) -> Any:
+        self._output.flush()
+        t, value = self._output.recent[-1]
+        values = self._output.values
+        if not values or self._output.times[len(values) - 1] < t:
+            values = [*values, value]
+        stats = self._stepper.count, self._equation.factorizations
+        return self._record.run(t, values, *stats, self._probes.times, self._probes.series)
+
+
+def _rerun(equation: Equation, schedule: Schedule) -> Any:
+    return Simulation(equation, schedule).run(None, check=False)

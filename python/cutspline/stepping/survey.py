@@ -1,0 +1,95 @@
+"""Choose the grid for a run, before it starts."""
+
+import numpy as np
+
+from .._arrays import Floats
+from ..adapt import refine, resolve
+from ..errors import BlowUpError, ConvergenceError
+from ..linear import discretize
+from ..method import Method
+from ..model.layout import Layout
+from ..plan import TARGET, Plan, make_plan
+from ..residual import Fit
+from .adaptive import AdaptiveSteps
+from .equation import Equation
+
+_BUDGET = 8000  # unknowns
+_PILOT_TOL = 1e-2
+_PILOT_STEPS = 600
+_LOOKS = 24
+
+
+def survey(
+    layout: Layout, method: Method, stops: list[float], times: Floats, tol: float | None
+) -> Equation:
+    """Refine for what the solution will look like at `times`."""
+    target = TARGET if tol is None else max(tol, 1e-10)
+    budget = _BUDGET * (1 if target >= TARGET else 3)
+    if method.cells is not None or method.grid is not None:
+        return Equation(
+            discretize(layout, make_plan(layout, method, timed=True, target=target), timed=True)
+        )
+    # The first output after each stop shows the sharpest layers.
+    firsts = [(start, times[times > start].min()) for start in stops[:-1]]
+    leaps = {min(firsts, key=lambda pair: pair[1] - pair[0]), (0.0, stops[-1])}
+
+    def leap(plan: Plan) -> Fit:
+        return _leaps(Equation(discretize(layout, plan, timed=True)), leaps)
+
+    def pilot(plan: Plan) -> Fit:
+        equation = Equation(discretize(layout, plan, timed=True))
+        return _worst([_leaps(equation, leaps), *_pilot(equation, stops, times)])
+
+    fit = resolve(layout, method, leap, timed=True, target=target, budget=budget)
+    # Reactions and moving data make features that one long step does not show.
+    problems = [part.problem for part in layout.parts]
+    if (
+        layout.reacts
+        or fit.form.moves
+        or any(callable(p.source) or p.velocity is not None for p in problems)
+    ):
+        if fit.form.plan.rows == "energy":
+            fit = refine(pilot(fit.form.plan), pilot, 10 * target, budget, rounds=3)
+    return Equation(fit.form)
+
+
+def _leaps(equation: Equation, leaps: set[tuple[float, float]]) -> Fit:
+    """Single implicit steps from the initial values, without the reaction."""
+    fits = []
+    for start, stop in sorted(leaps):
+        t = float(np.nextafter(stop, start))
+        shift = tuple((stop - start) ** -order for order in equation.orders)
+        load = equation.source(t).copy()
+        # The data itself, not its projection: the grid must resolve that too.
+        for site, rate in zip(equation.form.sites, shift, strict=True):
+            load[site.span] += rate * equation.initial_values[site.span]
+        solver = equation.solver(shift, stop - start, t, equation.initial)
+        value = solver.solve(
+            load, equation.edge(t), solver.solve(load, equation.edge(t), equation.initial)
+        )
+        fits.append(equation.fit(value, t, shift, load, np.zeros(len(value))))
+    return _worst(fits)
+
+
+def _pilot(equation: Equation, stops: list[float], times: Floats) -> list[Fit]:
+    """A rough run. If it fails, the real one will say why."""
+    stepper = AdaptiveSteps(equation, stops, times[:1], _PILOT_TOL)
+    looks = list(np.linspace(stops[-1], times[0], _LOOKS))
+    fits, peak = [], 0.0
+    try:
+        for t, value in stepper:
+            size = equation.form.norm(equation.form.values(value))
+            peak = max(peak, size)
+            if looks and t >= looks[-1] and size > 1e-3 * peak and (fit := stepper.fit()):
+                fits.append(fit)
+                looks = [look for look in looks if look > t]
+            if stepper.count > _PILOT_STEPS:
+                break
+    except (BlowUpError, ConvergenceError):
+        return []
+    return fits
+
+
+def _worst(fits: list[Fit]) -> Fit:
+    errors = [np.max(site, axis=0) for site in zip(*(fit.errors for fit in fits), strict=True)]
+    return Fit(fits[0].form, fits[0].coefficients, errors)

@@ -1,0 +1,134 @@
+"""Cut cells, quadrature and spline spaces against closed forms and SciPy."""
+
+import numpy as np
+import pytest
+import scipy.interpolate
+import shapes
+
+import cutspline as cs
+from cutspline.space.cut import CutCells
+from cutspline.space.grid import Grid
+from cutspline.space.quadrature import boundary_rule
+from cutspline.space.splines import Samples, Space
+
+DOMAINS = {
+    "disc": shapes.disc,
+    "case_iii": shapes.case_iii,
+    "case_iv": shapes.case_iv,
+    "l_shape": shapes.l_shape,
+    "thin_ring": lambda: shapes.disc() - cs.Disk((0, 0), 0.999),
+    "small_hole": lambda: shapes.square() - cs.Disk((0.13, 0.21), 1e-3),
+    "slit": lambda: shapes.disc() - cs.Rectangle((0, -1e-7), (2, 1e-7)),
+    "lens": lambda: shapes.disc() & cs.Disk((0.3, 1.7), 1),
+    "far": lambda: cs.Disk((0.03, -0.07), 1e-5),
+}
+
+
+def grid_over(domain, cells, graded=0):
+    lower, upper = domain.bounds
+    grid = Grid.from_lines(*(np.linspace(lower[k], upper[k], cells + 1) for k in (0, 1)))
+    return grid.graded(domain.arcs.start[:3], np.full(3, graded), 1)
+
+
+@pytest.mark.parametrize("name", DOMAINS)
+@pytest.mark.parametrize(("cells", "graded"), [(1, 0), (4, 0), (7, 4)])
+def test_quadrature_obeys_the_divergence_theorem(name, cells, graded):
+    domain = DOMAINS[name]()
+    cut = CutCells(domain.arcs, grid_over(domain, cells, graded), separate=True)
+    volume, edge = (
+        Space(cut, "bspline", 6, 1).rule,
+        boundary_rule(cut, np.arange(len(cut.pieces)), 6),
+    )
+    assert (volume.weights > 0).all()
+    assert domain.contains(*volume.points.T).all()
+    assert volume.weights.sum() == pytest.approx(domain.area, rel=1e-9)
+
+    center, size = np.mean(list(domain.bounds), axis=0), domain.arcs.size
+    x, y = ((volume.points - center) / size).T
+    inner = volume.weights @ (np.exp(x + y) + 3 * x * y**2) / size
+    x, y = ((edge.points - center) / size).T
+    outer = edge.weights @ (np.exp(x + y) * edge.normals[:, 0] + x * y**3 * edge.normals[:, 1])
+    assert inner == pytest.approx(outer, rel=1e-8)
+
+
+@pytest.mark.parametrize("degree", [2, 3, 6, 9, 14])
+def test_bsplines_and_derivatives_match_scipy_on_uneven_lines(degree):
+    rng = np.random.default_rng(degree)
+    lines = [np.concatenate(([-1], np.sort(rng.uniform(-0.9, 0.9, n)), [1])) for n in (3, 4)]
+    space = Space(
+        CutCells(shapes.square().arcs, Grid.from_lines(*lines), separate=False),
+        "bspline",
+        degree,
+        1,
+    )
+    coefficients = rng.normal(size=(4 + degree, 5 + degree))
+    knots = tuple(np.pad(axis, degree, "edge") for axis in lines)
+    truth = scipy.interpolate.NdBSpline(knots, coefficients, degree)
+    points = rng.uniform(-1, 1, (200, 2))
+    terms = [(0, 0), (1, 0), (0, 1), (1, 1), (2, 0), (2, 2)]
+    for term, values in zip(
+        terms, space.evaluate(coefficients.ravel(), points, terms), strict=True
+    ):
+        expected = truth(points, nu=term)
+        np.testing.assert_allclose(values, expected, atol=1e-11 * np.abs(expected).max())
+
+
+def test_hermite_coefficients_are_values_and_slopes():
+    lines = np.array([-1, -0.3, 0.1, 1])
+    space = Space(
+        CutCells(shapes.square().arcs, Grid.from_lines(lines, lines), separate=False),
+        "hermite",
+        3,
+        1,
+    )
+    p, q = np.polynomial.Polynomial([1, 2, -1, 3]), np.polynomial.Polynomial([0.5, -1, 2, 1])
+    coefficients = np.outer(*(np.stack((f(lines), f.deriv()(lines)), axis=1) for f in (p, q)))
+    points = np.random.default_rng(0).uniform(-1, 1, (50, 2))
+    for i, j in (0, 0), (1, 0), (1, 1), (0, 2), (2, 2):
+        values = space.evaluate(coefficients.ravel(), points, [(i, j)])[0]
+        np.testing.assert_allclose(
+            values, p.deriv(i)(points[:, 0]) * q.deriv(j)(points[:, 1]), atol=1e-11
+        )
+
+
+@pytest.mark.parametrize("name", ["l_shape", "case_iv", "slit"])
+def test_refined_splines_are_smooth_and_hold_polynomials(name):
+    domain = DOMAINS[name]()
+    cut = CutCells(domain.arcs, grid_over(domain, 5, 3), separate=True)
+    space = Space(cut, "bspline", 3, 1)
+    np.testing.assert_allclose(space.at_rule(np.ones(space.size)), 1, atol=1e-13)
+
+    x, y = space.rule.points.T
+    samples = Samples(space, space.rule.element, space.rule.points)
+    rows = samples.rows([(0, 0)], np.ones((len(x), 1)), space.extraction).to_sparse().toarray()
+    fit = np.linalg.lstsq(rows / np.linalg.norm(rows, axis=0), x**3 * y**2, rcond=None)
+    assert fit[2] == space.size
+    assert fit[1] < 1e-20
+
+    coefficients = np.random.default_rng(0).normal(size=space.size)
+    for axis, (first, second) in enumerate(cut.neighbours):
+        points = (
+            np.maximum(cut.lower[first], cut.lower[second])
+            + np.minimum(cut.upper[first], cut.upper[second])
+        ) / 2
+        slopes = []
+        for element in first, second:
+            order = np.argsort(element)
+            values = Samples(space, element[order], points[order]).values(
+                coefficients, (1 - axis, axis)
+            )
+            slopes.append(values[np.argsort(order)])
+        np.testing.assert_allclose(*slopes, atol=1e-9)
+
+
+def test_the_two_sides_of_a_gap_share_no_function():
+    domain = shapes.square() - cs.Rectangle((0.1, -2), (0.1001, 2))
+    space = Space(CutCells(domain.arcs, grid_over(domain, 3), separate=True), "bspline", 4, 1)
+    left = (
+        Samples(space, space.rule.element, space.rule.points).accumulate(
+            space.rule.points[:, 0] < 0.1
+        )
+        > 0
+    )
+    values = space.evaluate(left.astype(float), np.array([[0.1, 0.3], [0.1001, 0.3]]), [(0, 0)])
+    np.testing.assert_allclose(values[0], [1, 0], atol=1e-14)
