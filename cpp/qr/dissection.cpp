@@ -29,7 +29,8 @@ double cost(Index rows, Index columns) {
     return 2 * small * small * (large - small / 3) + 30 * small * large + 1500 * small + 15000;
 }
 
-void append(std::vector<int>& to, const std::vector<int>& from) {
+template <class T>
+void append(std::vector<T>& to, const std::vector<T>& from) {
     to.insert(to.end(), from.begin(), from.end());
 }
 
@@ -50,12 +51,10 @@ Subtree join(Subtree (&halves)[2], int pivots) {
     Front& front = tree.root;
     front.columns = unite(a, a.pivots, b, b.pivots);
     front.pivots = pivots;
-    front.rows = pivots;
-    const bool merge =
-        halves[0].children.empty() && halves[1].children.empty() &&
-        cost(a.rows + b.rows + pivots, front.width() + a.pivots + b.pivots) <
-            cost(a.rows, a.width()) + cost(b.rows, b.width()) +
-                0.6 * cost(a.passed_rows() + b.passed_rows() + pivots, front.width());
+    const bool merge = halves[0].children.empty() && halves[1].children.empty() &&
+                       cost(a.rows + b.rows, front.width() + a.pivots + b.pivots) <
+                           cost(a.rows, a.width()) + cost(b.rows, b.width()) +
+                               0.6 * cost(a.passed_rows() + b.passed_rows(), front.width());
     if (merge) front.columns = unite(a, 0, b, 0);
     for (Subtree& half : halves) {
         const Front& child = half.root;
@@ -63,6 +62,7 @@ Subtree join(Subtree (&halves)[2], int pivots) {
             front.pivots += child.pivots;
             front.rows += child.rows;
             append(front.inputs, child.inputs);
+            append(front.diagonal, child.diagonal);
             std::move(half.children.begin(), half.children.end(),
                       std::back_inserter(tree.children));
         } else {
@@ -235,7 +235,7 @@ private:
         place(columns);
         Subtree tree;
         Front& front = tree.root;
-        front.rows = front.pivots = columns.size();
+        front.pivots = columns.size();
         front.inputs.assign(site_inputs_.begin() + site_start_[site],
                             site_inputs_.begin() + site_start_[site + 1]);
         front.columns.reserve(inputs_[front.inputs[0]].block.columns.size);
@@ -252,6 +252,10 @@ private:
         std::sort(front.columns.begin(), front.columns.end());
         front.columns.erase(std::unique(front.columns.begin(), front.columns.end()),
                             front.columns.end());
+        for (const int k : front.columns) {
+            if (axes_[0].extent[order_[k]].first == site) front.diagonal.push_back({k});
+        }
+        front.rows += static_cast<Index>(front.diagonal.size());
         return tree;
     }
 
@@ -286,6 +290,7 @@ EliminationTree dissect(std::vector<Input>& inputs, int unknowns, int dimension,
         if ((k - used) % kLane == 0) tree.fronts.emplace_back();
         Front& front = tree.fronts.back();
         front.columns.push_back(k);
+        front.diagonal.push_back({k});
         front.rows = ++front.pivots;
     }
     return tree;

@@ -13,7 +13,7 @@ struct EliminationTree {
     std::vector<int> position;  // the inverse of order
 };
 
-// Sets each input's lead, and each front's columns, pivots, rows, inputs and family.
+// Sets each input's lead, and each front's columns, pivots, rows, inputs, diagonal and family.
 // Every input must have a row and a column below `unknowns`.
 EliminationTree dissect(std::vector<Input>& inputs, int unknowns, int dimension, int threads);
 

@@ -33,9 +33,8 @@ public:
             add_child(plan_.fronts[child], passed_[child].data(), threads);
             passed_[child] = {};
         }
-        for (Index j = 0; j < front.pivots; ++j) {
-            matrix_.column(j)[Index{front.pivot_slots[j]} * kLane] =
-                qr_.regularization_[front.columns[j]];
+        for (const DiagonalRow& row : front.diagonal) {
+            matrix_.column(row.column)[Index{row.slot} * kLane] = qr_.regularization_[row.position];
         }
         matrix_.factor(threads, interrupt_, plan_.keep_q ? qr_.q_.data() + front.q_start : nullptr,
                        qr_.swaps_.data() + front.swap_start);

@@ -16,18 +16,26 @@ struct Input {
     int slot = 0;  // its first row in the front
 };
 
-// A front stacks its inputs, what its children pass up, and one regularization row for each pivot.
+// A row of diag(regularization). It enters at a leaf, where it is soon absorbed; entering with its
+// pivot would double the work in every separator. Zero or not, it gives that pivot a row.
+struct DiagonalRow {
+    int position;    // in the elimination order
+    int column = 0;  // in the front
+    int slot = 0;
+};
+
+// A front stacks its inputs, its diagonal rows, and what its children pass up.
 // After its QR, the first `pivots` rows belong to R and the rest of the triangle is passed up.
 struct Front {
     std::vector<int> columns;  // positions in the elimination order, ascending: pivots come first
     int pivots = 0;
     Index rows = 0;
     std::vector<int> inputs;
+    std::vector<DiagonalRow> diagonal;
     std::vector<int> children;
     int descendants = 0;  // They are the fronts just before this one.
 
     Staircase shape;
-    std::vector<int> pivot_slots;     // the rows of the regularization
     std::vector<int> parent_rows;     // where the passed rows go
     std::vector<int> parent_columns;  // where the columns after the pivots go
 

@@ -8,7 +8,7 @@ namespace {
 
 // A pivot far smaller than the rest of its column would smear heavy rows over light ones, so it
 // is swapped for the largest entry. Both numbers are compared with squares.
-constexpr double kPivotThreshold = 1e-2;
+constexpr double kPivotThreshold = 1e-4;
 constexpr double kNegligible = 1e-300;
 
 // Sliding a window over these gives the masks of the entries before j, from j on, and at j.

@@ -82,12 +82,18 @@ void Plan::collect(const std::vector<Part>& parts) {
 void Plan::lay_out(Front& front, std::vector<int>& next_row) {
     const auto& columns = front.columns;
     next_row.assign(columns.size(), 0);
-    std::fill_n(next_row.begin(), front.pivots, 1);
+    const auto find = [&columns](int position) {
+        return static_cast<int>(std::lower_bound(columns.begin(), columns.end(), position) -
+                                columns.begin());
+    };
+    for (DiagonalRow& row : front.diagonal) {
+        row.column = find(row.position);
+        ++next_row[row.column];
+    }
     // Until the counts are summed, each slot holds the first column of its rows.
     for (const int index : front.inputs) {
         Input& input = inputs[index];
-        const auto lead = std::lower_bound(columns.begin(), columns.end(), input.lead);
-        input.slot = static_cast<int>(lead - columns.begin());
+        input.slot = find(input.lead);
         next_row[input.slot] += static_cast<int>(input.block.rows);
     }
     for (const int index : front.children) {
@@ -120,7 +126,7 @@ void Plan::lay_out(Front& front, std::vector<int>& next_row) {
         input.slot = next;
         next += static_cast<int>(input.block.rows);
     }
-    front.pivot_slots.assign(next_row.begin(), next_row.begin() + front.pivots);
+    for (DiagonalRow& row : front.diagonal) row.slot = next_row[row.column];
     measure(front);
 }
 
@@ -152,7 +158,7 @@ void Plan::assign_storage() {
 }
 
 double Plan::stored_bytes() const {
-    std::size_t indices = swap_size + 3 * unknowns + inputs.size();
+    std::size_t indices = swap_size + 5 * unknowns + inputs.size();
     for (const Front& front : fronts) indices += 4 * front.columns.size();
     return static_cast<double>(sizeof(double) * (r_size + q_size + unknowns) +
                                sizeof(int) * indices + sizeof(Front) * fronts.size() +

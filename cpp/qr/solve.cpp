@@ -118,10 +118,10 @@ private:
                 from += Width;
             }
         }
-        for (Index j = 0; reference != nullptr && j < front.pivots; ++j) {
-            const int position = front.columns[j];
-            copy_columns(reference + plan_.order[position] * stride_,
-                         x + Index{front.pivot_slots[j]} * Width, qr_.regularization_[position]);
+        if (reference == nullptr) return;
+        for (const DiagonalRow& row : front.diagonal) {
+            copy_columns(reference + plan_.order[row.position] * stride_,
+                         x + Index{row.slot} * Width, qr_.regularization_[row.position]);
         }
     }
 
