@@ -20,9 +20,11 @@ def runnable_isas() -> list[str]:
 
 def _choose_isa() -> str:
     runnable = runnable_isas()
-    if not runnable:
-        raise ImportError("cutspline has no build that this CPU can run; reinstall it")
-    isa = os.environ.get("CUTSPLINE_ISA") or runnable[-1]
+    isa = os.environ.get("CUTSPLINE_ISA")
+    if not isa:
+        if not runnable:
+            raise ImportError("cutspline has no build that this CPU can run; reinstall it")
+        return runnable[-1]
     if isa in runnable:
         return isa
     if isa not in ISAS:
