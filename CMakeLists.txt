@@ -46,6 +46,10 @@ else()
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     # GCC warns about the deliberately undefined vectors in its own AVX-512 headers.
     list(APPEND flags_avx512 -Wno-maybe-uninitialized -Wno-uninitialized)
+    if(CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 12)
+      # Reported inside Eigen 3.4 for any resize(), on the path where its allocation throws.
+      list(APPEND warnings -Wno-use-after-free)
+    endif()
   endif()
 endif()
 

@@ -37,6 +37,7 @@ PyModuleDef definition = {
 
 }  // namespace
 
+// NOLINTNEXTLINE(bugprone-reserved-identifier): Python dictates the name.
 PyMODINIT_FUNC PyInit__cpu() {
     PyObject* module = PyModule_Create(&definition);
     if (module != nullptr && PyModule_AddIntConstant(module, "level", level()) < 0) {

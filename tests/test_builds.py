@@ -9,7 +9,7 @@ import pytest
 
 from cutspline._native import core, runnable_isas, thread_count
 
-LOADED = "import sys, cutspline._native; print(*(m for m in sys.modules if '._core' in m))"
+LOADED = "import sys, cutspline._native; print(*(m for m in sys.modules if 'cutspline._core' in m))"
 
 
 def python(isa, *arguments):

@@ -39,7 +39,7 @@ public:
 
 private:
     static constexpr std::size_t kCacheLine = 64;
-    static constexpr std::size_t kHugePage = std::size_t{2} << 20;
+    static constexpr std::size_t kHugePage = std::size_t{2} << 20U;
     std::unique_ptr<char[]> storage_;
     T* data_ = nullptr;
     std::ptrdiff_t capacity_ = -1;
