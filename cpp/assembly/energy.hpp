@@ -13,10 +13,10 @@ namespace cutspline {
 // cell's block: the mismatch m between the trace of u and the value that it should have.
 template <int Dim>
 struct Faces {
-  std::vector<std::int64_t> start;
-  Eigen::Map<const Points<Dim>> points;
-  Eigen::Map<const Points<Dim>> normals;  // outward, times the quadrature weight
-  const double* penalties;                // the energy gains penalty * m^2
+    std::vector<std::int64_t> start;
+    Eigen::Map<const Points<Dim>> points;
+    Eigen::Map<const Points<Dim>> normals;  // outward, times the quadrature weight
+    const double* penalties;                // the energy gains penalty * m^2
 };
 
 // Both write one row-major triangle for each cell; a cell whose twin is another copies that one.

@@ -77,7 +77,7 @@ class History:
         return np.asarray(self._distant[i] + self._newest[_BLOCK - i :] @ self.current[:i])
 
     def extrapolation(self) -> Floats:
-        """Starting weights of the next step's extrapolation."""
+        """Predicts the next value from the last, the one before, and the opening ones."""
         return np.asarray(self._extrapolation[self.count % _BLOCK])
 
     def push(self, value: Floats) -> None:
@@ -109,4 +109,5 @@ class History:
         self._distant = self._weights[lags] @ older
         self._distant += self._leave @ self.modes
         self._distant += self._starting.derivative(steps) @ self.opening
-        self._extrapolation = self._starting.extrapolation(np.maximum(steps, 2))
+        corrections = self._starting.extrapolation(np.maximum(steps, 2))
+        self._extrapolation = np.hstack((np.tile((2.0, -1.0), (_BLOCK, 1)), corrections))

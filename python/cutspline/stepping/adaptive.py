@@ -9,9 +9,8 @@ import numpy as np
 from .._arrays import Floats
 from ..errors import ConvergenceError
 from ..fractional.varying import DEGREE, VaryingHistory
-from ..residual import Fit
 from .anderson import fixed_point
-from .equation import Equation
+from .equation import Equation, Step, bounded, needs_residual, restored
 from .output import lagrange
 
 # A step on level l is its stage's length over 4^l. Few distinct steps need few factorizations, and
@@ -46,12 +45,12 @@ class AdaptiveSteps:
         self.now = 0.0
         self.values = np.tile(equation.initial, (DEGREE + 1, 1))  # on equal steps, newest first
         self.kappa = [0.0] * len(form.sites)
-        self.peak = self._sizes(equation.initial)
+        self.peak = self.equation.sizes(equation.initial)
         self.calm = 0  # steps in a row that could have been longer
-        self._last: tuple[float, tuple[float, ...], Floats, Floats] | None = None
+        self.last: Step | None = None
 
     def state(self) -> dict[str, Any]:
-        names = "count", "stage", "level", "position", "now", "values", "kappa", "peak", "calm"
+        names = "count", "stage", "level", "position", "now", "values", "kappa", "peak", "calm", "last"
         return {name: getattr(self, name) for name in names} | {
             "modes": [h.modes for h in self._histories]
         }
@@ -59,10 +58,7 @@ class AdaptiveSteps:
     def restore(self, state: dict[str, Any]) -> None:
         for history, modes in zip(self._histories, state.pop("modes"), strict=True):
             history.modes = modes
-        vars(self).update(state)
-
-    def fit(self) -> Fit | None:
-        return None if self._last is None else self.equation.fit(self.values[0], *self._last)
+        vars(self).update(state, last=restored(state["last"]))
 
     def _wait(self, t: float) -> float:
         """From t to the next output."""
@@ -74,14 +70,6 @@ class AdaptiveSteps:
         start, stop = self._stops[stage : stage + 2]
         return min(self._wait(start), stop - start) * self._tol / 10
 
-    def _sizes(self, coefficients: Floats) -> Floats:
-        """The norm of each species, or of the one field."""
-        form = self.equation.form
-        u = form.values(coefficients)
-        if form.layout.kind != "system":
-            return np.array([form.norm(u)])
-        return np.array([np.sqrt(site.rule.weights @ u[site.span] ** 2) for site in form.sites])
-
     def __iter__(self) -> Iterator[tuple[float, Floats]]:
         while self.stage < len(self._stops) - 1:
             start, stop = self._stops[self.stage : self.stage + 2]
@@ -91,22 +79,23 @@ class AdaptiveSteps:
             last = self.position + 1 == _RATIO**self.level
             t = stop if last else start + (self.position + 1) * step
             # Data that jumps at a stop is read from within the stage.
-            value, used = self._solve(
+            solved = self._solve(
                 step, min(max(t, math.nextafter(start, stop)), math.nextafter(stop, start))
             )
-            error = self._error(value, step, t)
+            error = math.inf if solved is None else self._error(solved.value, step, t)
             if error > 1 and self._shorten(step, error):
                 continue
-            if value is None:
+            if solved is None:
                 raise self.equation.blow_up(self.now)
+            value = solved.value
             self.values = np.vstack((value, self.values[: _KEPT - 1]))
             for site, history in zip(self.equation.form.sites, self._histories, strict=True):
                 history.accept(step, self.values[: DEGREE + 1, site.dofs])
-            self.count, self.position, self.now, self._last = (
+            self.count, self.position, self.now, self.last = (
                 self.count + 1,
                 self.position + 1,
                 t,
-                used,
+                solved,
             )
             self.calm = self.calm + 1 if error * _RATIO ** (DEGREE + 1) < 0.7 else 0
             if last:
@@ -124,22 +113,20 @@ class AdaptiveSteps:
         self.values = np.tile(self.values[0], (DEGREE + 1, 1))
         # One long trial step shows how large a solution that starts from nothing will get.
         wait = min(self._wait(start), stop - start)
-        trial, _ = self._solve(wait, math.nextafter(start + wait, start), iterations=1)
+        trial = self._solve(wait, math.nextafter(start + wait, start), iterations=1)
         if trial is not None:
-            self.peak = np.maximum(self.peak, self._sizes(trial))
+            self.peak = np.maximum(self.peak, self.equation.sizes(trial.value))
         step = max(self._first_step(self.stage), 1e-13 * start)
         self.level = int(np.clip(math.log((stop - start) / step, _RATIO), _COARSEST, _FINEST))
 
-    def _error(self, value: Floats | None, step: float, t: float) -> float:
+    def _error(self, value: Floats, step: float, t: float) -> float:
         """The step's share of the error at the next output, over what it may be."""
-        if value is None:
-            return math.inf
-        sizes = self._sizes(value)
+        sizes = self.equation.sizes(value)
         self.peak = np.maximum(self.peak, sizes)
         start = self._stops[self.stage]
         floor = 1.0 if t - start < self._wait(start) / _RATIO else _FLOOR
         scale = np.maximum(np.maximum(sizes, floor * self.peak), 1e-12 * self.peak.max())
-        miss = self._sizes(value - _PREDICTOR @ self.values[: DEGREE + 1])
+        miss = self.equation.sizes(value - _PREDICTOR @ self.values[: DEGREE + 1])
         # Memory fades: a slip of this length counts less the farther off the next output is.
         order = max(self.equation.orders)
         fading = min(30 * step / max(self._wait(t - step), step), 1.0) ** (1 - order)
@@ -166,7 +153,7 @@ class AdaptiveSteps:
             self.values = self.values[::_RATIO].copy()
             self.level, self.position, self.calm = self.level - 1, self.position // _RATIO, 0
 
-    def _solve(self, step: float, t: float, iterations: int = 25) -> tuple[Floats | None, Any]:
+    def _solve(self, step: float, t: float, iterations: int = 25) -> Step | None:
         equation, form = self.equation, self.equation.form
         memory, own = np.empty(form.unknowns), []
         for site, history in zip(form.sites, self._histories, strict=True):
@@ -179,25 +166,25 @@ class AdaptiveSteps:
         if equation.reaction is not None and (self.position % _RATIO == 0 or iterations == 1):
             self._stabilize(own)
         shift = tuple(a + kappa for a, kappa in zip(own, self.kappa, strict=True))
-        used: list[Any] = [t, shift, source, memory]
+        latest = None if needs_residual(self.count) else self.last
 
         def update(guess: Floats) -> Floats:
+            nonlocal latest
+            load, damped = source, memory
             if equation.reaction is not None:
-                used[2] = source + equation.reaction(form.values(guess), t)
-                used[3] = memory + equation.per_unknown(self.kappa) * guess
-                if not np.abs(used[2]).max() < 1e100:
+                load = source + equation.reaction(equation.values(guess), t)
+                damped = memory + equation.per_unknown(self.kappa) * guess
+                if not bounded(load):
                     return np.full(form.unknowns, np.nan)
-            return equation.solver(shift, step, t, guess).solve(used[2], edge, guess, used[3])
+            # Regularizing towards an extrapolation would let invisible modes grow.
+            latest = equation.solve(Step(t, shift, load, edge, damped, self.values[0]), step, guess, latest)
+            return latest.value
 
-        if iterations > 1 and (
-            equation.reaction is not None or form.layout.diffusivity_needs_solution
-        ):
-            # The predictor magnifies whatever the iteration leaves, so go well below tol.
-            return fixed_point(
-                update, predicted, equation.measure, iterations, self._tol * 1e-4
-            ), used
-        value = update(predicted)
-        return (value if np.abs(value).max() < 1e100 else None), used
+        if iterations == 1 or (equation.reaction is None and not form.layout.diffusivity_needs_solution):
+            return latest if bounded(update(predicted)) else None
+        # The predictor magnifies whatever the iteration leaves, so go well below tol.
+        found = fixed_point(update, predicted, equation.measure, iterations, self._tol * 1e-3)
+        return None if found is None else latest
 
     def _stabilize(self, own: list[float]) -> None:
         """A stiff reaction needs damping for the iteration to converge; it leaves no error."""

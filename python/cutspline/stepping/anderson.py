@@ -19,7 +19,7 @@ def fixed_point(
     """An x with update(x) = x to `accuracy` or to round-off, as seen through the linear `measure`."""
     images: list[Floats] = []
     residuals: list[Floats] = []
-    x, best, best_error, stale = start, start, np.inf, 0
+    x, best_error, stale = start, np.inf, 0
     for _ in range(iterations):
         image = update(x)
         if not np.abs(image).max() < 1e100:
@@ -28,10 +28,10 @@ def fixed_point(
         unit = np.abs(measure(image)).max() or 1.0
         error = float(np.abs(residual).max() / unit)
         stale = stale + 1 if error > best_error / 2 else 0
-        if error < best_error:
-            best, best_error = image, error
-        if best_error < accuracy or (best_error < 1e-8 and stale >= 3):
-            break
+        best_error = min(error, best_error)
+        # Near round-off, the error stops falling.
+        if error < accuracy or (error < 1e-8 and stale >= 3):
+            return image
         images, residuals = [*images[-_DEPTH:], image], [*residuals[-_DEPTH:], residual]
         x = image
         if len(images) > 1:
@@ -39,4 +39,4 @@ def fixed_point(
             sizes = np.maximum(np.linalg.norm(changes, axis=1), np.finfo(float).tiny)
             mix = np.linalg.lstsq(changes.T / sizes, residual / unit, rcond=1e-10)[0] / sizes
             x = image - np.tensordot(mix, np.diff(images, axis=0), 1)
-    return best if best_error < max(accuracy, 1e-7) else None
+    return None

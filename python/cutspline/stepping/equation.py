@@ -1,23 +1,51 @@
 """A problem discretized in space alone."""
 
+import functools
 from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Floats
+from .._native import core
 from ..errors import BlowUpError
 from ..linear import LinearSolver
 from ..reaction import Reaction
 from ..residual import Fit, assess
+from ..rows.energy import Energy, EnergySolver
 from ..rows.form import Form
+from ..rows.loads import load_map
 
 _HUGE = 1e100
 _KEPT_FACTORS = 3
+_RESIDUAL_EVERY = 64
+
+
+class Step(NamedTuple):
+    """`value` solves (shift + L) u = load + memory with the boundary data `edge`.
+
+    `load` is given at the form's points, and `memory` is a spline.
+    """
+
+    t: float
+    shift: tuple[float, ...]
+    load: Floats
+    edge: Floats
+    memory: Floats
+    value: Floats
+
+
+def restored(saved: Sequence[Any] | None) -> Step | None:
+    """A step as it comes back from a file, with lists for tuples."""
+    return None if saved is None else Step(saved[0], tuple(saved[1]), *saved[2:])
+
+
+def needs_residual(count: int) -> bool:
+    """Whether to solve this step from its true residual, clearing what increments left behind."""
+    return count % _RESIDUAL_EVERY == 0 or count & (count - 1) == 0
 
 
 class Equation:
-    """Each step solves (shift + L) u = source + load + memory, where `memory` is a spline."""
-
     def __init__(self, form: Form) -> None:
         self.form = form
         self.orders = [site.part.problem.order for site in form.sites]
@@ -31,11 +59,49 @@ class Equation:
         self.factorizations = 0
         self._roots = np.sqrt(form.weights)
         self._solvers: dict[tuple[float, ...], LinearSolver] = {}
-        problems = [site.part.problem for site in form.sites]
-        self.source = _cached(lambda t: form.field("source", t), [p.source for p in problems])
-        self.edge = _cached(
-            form.edge, [c.given[1] for site in form.sites for c in site.part.conditions]
+        self._load_varies = self.reaction is not None or any(callable(s.part.problem.source) for s in form.sites)
+        self._edge_varies = any(callable(c.given[1]) for s in form.sites for c in s.part.conditions)
+        source_varies = any(callable(site.part.problem.source) for site in form.sites)
+        self.source = _cached(functools.partial(form.field, "source"), source_varies)
+        self.edge = _cached(form.edge, self._edge_varies)
+
+    @functools.cached_property
+    def _loads(self) -> "core.LoadMap | None":
+        form = self.form
+        return load_map(form, edge=self._edge_varies) if isinstance(form, Energy) and not form.moves else None
+
+    def values(self, coefficients: Floats) -> Floats:
+        return self.form.values(coefficients) if self._loads is None else self._loads.evaluate(coefficients)
+
+    def sizes(self, coefficients: Floats) -> Floats:
+        """The L2 norm of each species, or of the one field."""
+        form = self.form
+        if self._loads is not None and isinstance(form, Energy):
+            product = self._loads.load(coefficients, None, None)
+            squares = [product[s.dofs] @ coefficients[s.dofs] / scale for s, scale in zip(form.sites, form.scales, strict=True)]
+        else:
+            u = form.values(coefficients)
+            squares = [site.rule.weights @ u[site.span] ** 2 for site in form.sites]
+        return np.sqrt(np.abs(squares if form.layout.kind == "system" else [sum(squares)]))
+
+    def solve(self, wanted: Step, length: float, state: Floats, like: Step | None) -> Step:
+        """Complete a step of this `length` whose `value` is still that of the step before.
+
+        A step `like` it with the same shift saves the costly product with the stiffness: the
+        answer is that one's plus the response to the change in the data. `state` is what a
+        diffusivity that depends on u is evaluated with.
+        """
+        t, shift, load, edge, memory, before = wanted
+        solver = self._solver(shift, length, t, state)
+        if like is None or like.shift != shift or not solver.is_direct or self._loads is None:
+            return Step(t, shift, load, edge, memory, solver.solve(load, edge, before, memory))
+        assert isinstance(solver.direct, EnergySolver)
+        change = self._loads.load(
+            memory - like.memory,
+            edge - like.edge if self._edge_varies else None,
+            load - like.load if self._load_varies else None,
         )
+        return Step(t, shift, load, edge, memory, like.value + solver.direct.qr.solve_normal(change))
 
     def per_unknown(self, values: Sequence[float]) -> Floats | float:
         """One value for each part, spread over its unknowns."""
@@ -43,10 +109,9 @@ class Equation:
             return values[0]
         return np.repeat(values, [site.space.size for site in self.form.sites])
 
-    def solver(
+    def _solver(
         self, shift: tuple[float, ...], step: float, t: float, state: Floats
     ) -> LinearSolver:
-        """`state` is what a diffusivity that depends on u is evaluated with."""
         solver = self._solvers.pop(shift, None)
         if solver is None or self.form.moves:
             kept = 0 if self.form.unknowns > 20_000 else _KEPT_FACTORS - 1
@@ -61,7 +126,7 @@ class Equation:
     def measure(self, values: Floats) -> Floats:
         """A vector whose 2-norm is the L2 norm of one spline, or of a stack of them."""
         return np.concatenate(
-            [self._roots * self.form.values(row) for row in np.atleast_2d(values)]
+            [self._roots * self.values(row) for row in np.atleast_2d(values)]
         )
 
     def stiffness(self, u: Floats, t: float, rate: Floats) -> list[float]:
@@ -70,16 +135,10 @@ class Equation:
         bound = self.reaction.jacobian(u, t, rate).stiffness()
         return [float(bound[site.span].max()) for site in self.form.sites]
 
-    def fit(
-        self, coefficients: Floats, t: float, shift: Sequence[float], load: Floats, memory: Floats
-    ) -> Fit:
+    def fit(self, step: Step) -> Fit:
         form = self.form
-        load = load + np.concatenate([site.values(memory) for site in form.sites])
-        return assess(form, form.operator(t, coefficients), coefficients, load, self.edge(t), shift)
-
-    def require_bounded(self, values: Floats, t: float) -> None:
-        if not np.abs(values).max() < _HUGE:
-            raise self.blow_up(t)
+        load = step.load + np.concatenate([site.values(step.memory) for site in form.sites])
+        return assess(form, form.operator(step.t, step.value), step.value, load, step.edge, step.shift)
 
     def blow_up(self, t: float) -> BlowUpError:
         cures = ["use more steps"]
@@ -95,9 +154,12 @@ class Equation:
         return error
 
 
-def _cached(function: Callable[[float], Floats], data: list[object]) -> Callable[[float], Floats]:
-    """Data that is all numbers is sampled once."""
-    if any(callable(item) for item in data):
+def bounded(values: Floats) -> bool:
+    return bool(abs(values).max() < _HUGE)
+
+
+def _cached(function: Callable[[float], Floats], varies: bool) -> Callable[[float], Floats]:
+    if varies:
         return function
     values = function(0.0)
     return lambda t: values

@@ -115,7 +115,7 @@ class Simulation:
         size = form.norm(form.values(value))
         if size < 1e-6 * form.norm(self._equation.initial_values):
             return  # all but gone, so its relative error means little
-        fit = self._stepper.fit()
+        fit = self._stepper.last and self._equation.fit(self._stepper.last)
         if fit is not None and (self._worst is None or fit.error > self._worst[1].error):
             self._worst = t, fit
         if self._schedule.steps is not None and len(self._output.recent) >= 3:

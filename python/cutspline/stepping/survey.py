@@ -11,7 +11,7 @@ from ..model.layout import Layout
 from ..plan import TARGET, Plan, make_plan
 from ..residual import Fit
 from .adaptive import AdaptiveSteps
-from .equation import Equation
+from .equation import Equation, Step
 
 _BUDGET = 8000  # unknowns
 _PILOT_TOL = 1e-2
@@ -63,11 +63,8 @@ def _leaps(equation: Equation, leaps: set[tuple[float, float]]) -> Fit:
         # The data itself, not its projection: the grid must resolve that too.
         for site, rate in zip(equation.form.sites, shift, strict=True):
             load[site.span] += rate * equation.initial_values[site.span]
-        solver = equation.solver(shift, stop - start, t, equation.initial)
-        value = solver.solve(
-            load, equation.edge(t), solver.solve(load, equation.edge(t), equation.initial)
-        )
-        fits.append(equation.fit(value, t, shift, load, np.zeros(len(value))))
+        wanted = Step(t, shift, load, equation.edge(t), 0 * equation.initial, equation.initial)
+        fits.append(equation.fit(equation.solve(wanted, stop - start, equation.initial, None)))
     return _worst(fits)
 
 
@@ -78,10 +75,10 @@ def _pilot(equation: Equation, stops: list[float], times: Floats) -> list[Fit]:
     fits, peak = [], 0.0
     try:
         for t, value in stepper:
-            size = equation.form.norm(equation.form.values(value))
+            size = equation.sizes(value).max()
             peak = max(peak, size)
-            if looks and t >= looks[-1] and size > 1e-3 * peak and (fit := stepper.fit()):
-                fits.append(fit)
+            if looks and t >= looks[-1] and size > 1e-3 * peak and stepper.last is not None:
+                fits.append(equation.fit(stepper.last))
                 looks = [look for look in looks if look > t]
             if stepper.count > _PILOT_STEPS:
                 break

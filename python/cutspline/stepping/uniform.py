@@ -10,9 +10,8 @@ from .._arrays import Floats
 from ..errors import ConvergenceError
 from ..fractional.history import History
 from ..fractional.weights import StartingWeights, convolution_weights
-from ..residual import Fit
 from .anderson import fixed_point
-from .equation import Equation
+from .equation import Equation, Step, bounded, needs_residual, restored
 
 _CHECK_EVERY = 16  # steps between looks at the reaction's stiffness, once the start is over
 
@@ -33,6 +32,8 @@ class UniformSteps:
         self.steps = steps
         self.exponents = exponents
         self.count = 0
+        self._dofs = [site.dofs for site in equation.form.sites]
+        self._spans = [site.span for site in equation.form.sites]
         self._step = t_end / steps
         self._automatic = stabilization is None and equation.reaction is not None
         self.kappa = [stabilization or 0.0] * len(exponents)
@@ -46,7 +47,7 @@ class UniformSteps:
         self.reactions = np.zeros(
             (len(self.values), equation.form.points if equation.reaction else 0)
         )
-        self._last: tuple[float, tuple[float, ...], Floats, Floats] | None = None
+        self.last: Step | None = None
 
     def time(self, n: int) -> float:
         return self.t_end * n / self.steps if n < self.steps else self.t_end
@@ -56,12 +57,12 @@ class UniformSteps:
         return self.time(self.count)
 
     def state(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in ("count", "kappa", "values", "reactions")}
+        own = {name: getattr(self, name) for name in ("count", "kappa", "values", "reactions", "last")}
         return own | {"histories": [history.state() for history in self.histories]}
 
     def restore(self, state: dict[str, Any]) -> None:
         saved = state.pop("histories")
-        vars(self).update(state)
+        vars(self).update(state, last=restored(state["last"]))
         self._open_histories(self.values[2:])
         for history, own in zip(self.histories, saved, strict=True):
             history.restore(own)
@@ -84,50 +85,44 @@ class UniformSteps:
         equation, form = self.equation, self.equation.form
         rate = equation.per_unknown(self._rates)
         base = equation.per_unknown(self._own) * equation.initial
-        weights = np.zeros(len(self.values))
-        weights[:2] = 2, -1
-        shift = self.shift
+        shift, kappa = self.shift, equation.per_unknown(self.kappa)
         while self.count < self.steps:
             t = self.time(self.count + 1)
-            memory, load = np.empty(form.unknowns), equation.source(t)
-            load = load if equation.reaction is None else load.copy()
-            predicted = np.empty(form.unknowns) if form.moves or any(self.kappa) else self.values[0]
-            for site, history in zip(form.sites, self.histories, strict=True):
-                memory[site.dofs] = history.known()
-                weights[2:] = history.extrapolation()
-                if equation.reaction is not None:
-                    load[site.span] += weights @ self.reactions[:, site.span]
-                if form.moves or any(self.kappa):
-                    predicted[site.dofs] = weights @ self.values[:, site.dofs]
-            memory = base - rate * memory
-            if any(self.kappa):
-                memory += equation.per_unknown(self.kappa) * predicted
-            solver = equation.solver(shift, self._step, t, predicted)
-            value = solver.solve(load, equation.edge(t), self.values[0], memory)
-            equation.require_bounded(value, t)
-            used = t, shift, load, memory
+            known = [history.known() for history in self.histories]
+            memory = base - rate * (known[0] if len(known) == 1 else np.concatenate(known))
+            predicted, load = self.values[0], equation.source(t)
+            if form.moves or any(self.kappa):
+                predicted = self._extrapolate(self.values, self._dofs)
+                memory += kappa * predicted
             if equation.reaction is not None:
-                u = form.values(value)
+                load = load + self._extrapolate(self.reactions, self._spans)
+            like = None if needs_residual(self.count) else self.last
+            step = equation.solve(Step(t, shift, load, equation.edge(t), memory, self.values[0]), self._step, predicted, like)
+            if not bounded(step.value):
+                raise equation.blow_up(t)
+            if equation.reaction is not None:
+                u = equation.values(step.value)
                 reaction = equation.reaction(u, t)
-                equation.require_bounded(reaction, t)
-                if self._automatic and (
-                    self.count < 2 * _CHECK_EVERY or self.count % _CHECK_EVERY == 0
-                ):
+                if not bounded(reaction):
+                    raise equation.blow_up(t)
+                if self._automatic and (self.count < 2 * _CHECK_EVERY or self.count % _CHECK_EVERY == 0):
                     self._stabilize(equation.stiffness(u, t, reaction))
-                    shift = self.shift
+                    shift, kappa = self.shift, equation.per_unknown(self.kappa)
                 # No function of the user's runs from here on, so the state stays whole.
-                self.reactions[1], self.reactions[0] = self.reactions[0], reaction
-            self._last = used
-            self.values[1], self.values[0] = self.values[0], value
-            change = value - equation.initial
-            for site, history in zip(form.sites, self.histories, strict=True):
-                history.push(change[site.dofs])
-            self.count += 1
-            yield t, value
+                self.reactions[1] = self.reactions[0]
+                self.reactions[0] = reaction
+            self.values[1] = self.values[0]
+            self.values[0] = step.value
+            change = step.value - equation.initial
+            for dofs, history in zip(self._dofs, self.histories, strict=True):
+                history.push(change[dofs])
+            self.count, self.last = self.count + 1, step
+            yield t, step.value
 
-    def fit(self) -> Fit | None:
-        """The last regular step's residual."""
-        return None if self._last is None else self.equation.fit(self.values[0], *self._last)
+    def _extrapolate(self, rows: Floats, parts: list[slice]) -> Floats:
+        if len(parts) == 1:
+            return self.histories[0].extrapolation() @ rows
+        return np.concatenate([h.extrapolation() @ rows[:, part] for h, part in zip(self.histories, parts, strict=True)])
 
     def _stabilize(self, stiffness: list[float]) -> None:
         """A step is stable while 4 kappa + 2^order (1 + order) / step^order > 3 stiffness.
@@ -171,13 +166,13 @@ class UniformSteps:
         self.values[2:] = changes[:corrections]
         if equation.reaction is not None:
             rates = [
-                equation.reaction(form.values(u), self.time(n)) for n, u in enumerate(opening, 1)
+                equation.reaction(equation.values(u), self.time(n)) for n, u in enumerate(opening, 1)
             ]
             self.reactions[:2] = np.vstack((first_reaction, rates))[:-3:-1]
             self.reactions[2:] = (rates - first_reaction)[:corrections]
             if self._automatic:
                 self._stabilize(
-                    equation.stiffness(form.values(opening[-1]), self.time(count), rates[-1])
+                    equation.stiffness(equation.values(opening[-1]), self.time(count), rates[-1])
                 )
         self.count = count
         return opening
@@ -194,6 +189,7 @@ class UniformSteps:
             matrices.append(rate * matrix)
         times = [self.time(n) for n in range(1, count + 1)]
         sources, edges = [equation.source(t) for t in times], [equation.edge(t) for t in times]
+        latest: list[Step | None] = [None] * count
 
         def update(values: Floats) -> Floats:
             memory = equation.per_unknown(shift) * values
@@ -203,19 +199,12 @@ class UniformSteps:
             for k, t in enumerate(times):
                 load = sources[k]
                 if equation.reaction is not None:
-                    load = load + equation.reaction(form.values(values[k]), t)
-                if not np.abs(load).max() < 1e100:
+                    load = load + equation.reaction(equation.values(values[k]), t)
+                if not bounded(load):
                     return np.full_like(values, np.nan)
-                # The paper's regularization pulls towards the step before.
-                guess = (
-                    values[k]
-                    if form.plan.method.scaled
-                    else result[k - 1]
-                    if k
-                    else equation.initial
-                )
-                solver = equation.solver(shift, self._step, t, values[k])
-                result[k] = solver.solve(load, edges[k], guess, memory[k])
+                wanted = Step(t, shift, load, edges[k], memory[k], result[k - 1] if k else equation.initial)
+                step = latest[k] = equation.solve(wanted, self._step, values[k], latest[k])
+                result[k] = step.value
             return result
 
         return fixed_point(
