@@ -13,3 +13,31 @@ from .steady import assemble, solve
 from .transient import evolve
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "BlowUpError",
+    "Composite",
+    "ConvergenceError",
+    "Dirichlet",
+    "Disk",
+    "Domain",
+    "Flux",
+    "Interface",
+    "LevelSet",
+    "Method",
+    "Neumann",
+    "ParametricShape",
+    "Polygon",
+    "Problem",
+    "Rectangle",
+    "Robin",
+    "Run",
+    "Solution",
+    "SplineShape",
+    "System",
+    "assemble",
+    "evolve",
+    "mittag_leffler",
+    "solve",
+]

@@ -10,8 +10,8 @@ from ._arrays import Floats, Ints, offsets
 from .errors import ConvergenceError
 from .model.conditions import Dirichlet, Neumann, Robin
 from .model.data import Values
-from .plan import Plan
 from .model.layout import Layout
+from .plan import Plan
 from .rows.collocation import Collocation, Volumes
 from .rows.energy import Energy, EnergyOperator
 from .rows.form import Form, Operator

@@ -36,6 +36,7 @@ class QR:
         weighted = [(part.native, weight) for part, weight in zip(parts, weights, strict=True)]
         self._native = core.QR(weighted, unknowns, regularization, keep_q, threads, check_memory)
         self.unknowns = unknowns
+        self.regularization = regularization
         self.height = sum(part.height for part in parts)
 
     @property

@@ -285,6 +285,7 @@ class EnergySolver:
         self._operator = operator
         self._shift = shift
         self.qr = qr
+        self.pull: Floats = np.square(qr.regularization)
 
     def solve(
         self, load: Floats, edge: Floats, guess: Floats | None, memory: Floats | None = None
@@ -292,8 +293,8 @@ class EnergySolver:
         operator, form = self._operator, self._operator.form
         result = np.zeros(form.unknowns) if guess is None else guess
         inflow = 0.0 if operator.loading is None else operator.loading @ edge
-        # A run's previous step is a closer start, and so is zero for a small correction.
-        for _ in range(_SWEEPS - (form.timed or guess is None)):
+        # In a run, regularization towards the last step is part of the scheme.
+        for _ in range(1 if form.timed and guess is not None else _SWEEPS):
             left = load.copy()
             for site, shift in zip(form.sites, self._shift, strict=True):
                 if memory is not None and isinstance(shift, float):

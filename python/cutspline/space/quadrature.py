@@ -149,7 +149,7 @@ def _smooth_lids(cut: CutCells, degree: int) -> tuple[Trapezoids, Ints]:
     arcs, t, element = cut.arcs, cut.trapezoids, cut.trapezoid_element
     if arcs.straight.all():
         return t, element
-    accuracy = max(10.0 ** (-2 * degree), 1e-12)
+    accuracy = max(10.0 ** (1 - 2 * degree), 1e-11)
     finished, labels = [], []
     for _ in range(_MOST_HALVINGS):
         doubtful = np.flatnonzero(((t.arc >= 0) & ~arcs.straight[t.arc]).all(axis=1))
@@ -157,8 +157,8 @@ def _smooth_lids(cut: CutCells, degree: int) -> tuple[Trapezoids, Ints]:
         leader = _steeper_lid(arcs, part)
         planned = _line_counts(cut, part, element[doubtful], leader, degree)
         areas = []
-        # The second area is exact. The first has a line less than planned, to spare for the integrand.
-        for lid, counts in (leader, planned - 1), (1 - leader, np.full(len(part), arcs.degree)):
+        # The second area is exact.
+        for lid, counts in (leader, planned), (1 - leader, np.full(len(part), arcs.degree)):
             owner, _, widths, heights = _upright_lines(arcs, part, lid, counts)
             other = 1 - leader[owner]
             rise = heights[other, np.arange(len(owner))] - part.y[owner, other, 0]

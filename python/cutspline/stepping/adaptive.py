@@ -50,7 +50,18 @@ class AdaptiveSteps:
         self.last: Step | None = None
 
     def state(self) -> dict[str, Any]:
-        names = "count", "stage", "level", "position", "now", "values", "kappa", "peak", "calm", "last"
+        names = (
+            "count",
+            "stage",
+            "level",
+            "position",
+            "now",
+            "values",
+            "kappa",
+            "peak",
+            "calm",
+            "last",
+        )
         return {name: getattr(self, name) for name in names} | {
             "modes": [h.modes for h in self._histories]
         }
@@ -177,10 +188,14 @@ class AdaptiveSteps:
                 if not bounded(load):
                     return np.full(form.unknowns, np.nan)
             # Regularizing towards an extrapolation would let invisible modes grow.
-            latest = equation.solve(Step(t, shift, load, edge, damped, self.values[0]), step, guess, latest)
+            latest = equation.solve(
+                Step(t, shift, load, edge, damped, self.values[0]), step, guess, latest
+            )
             return latest.value
 
-        if iterations == 1 or (equation.reaction is None and not form.layout.diffusivity_needs_solution):
+        if iterations == 1 or (
+            equation.reaction is None and not form.layout.diffusivity_needs_solution
+        ):
             return latest if bounded(update(predicted)) else None
         # The predictor magnifies whatever the iteration leaves, so go well below tol.
         found = fixed_point(update, predicted, equation.measure, iterations, self._tol * 1e-3)

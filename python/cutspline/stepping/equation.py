@@ -24,7 +24,8 @@ _RESIDUAL_EVERY = 64
 class Step(NamedTuple):
     """`value` solves (shift + L) u = load + memory with the boundary data `edge`.
 
-    `load` is given at the form's points, and `memory` is a spline.
+    `load` is given at the form's points, and `memory` is a spline. Regularization pulls towards
+    `before`, the step before.
     """
 
     t: float
@@ -32,7 +33,8 @@ class Step(NamedTuple):
     load: Floats
     edge: Floats
     memory: Floats
-    value: Floats
+    before: Floats
+    value: Floats = np.zeros(0)
 
 
 def restored(saved: Sequence[Any] | None) -> Step | None:
@@ -41,7 +43,7 @@ def restored(saved: Sequence[Any] | None) -> Step | None:
 
 
 def needs_residual(count: int) -> bool:
-    """Whether to solve this step from its true residual, clearing what increments left behind."""
+    """Whether to solve this step from its true residual, clearing the round-off of increments."""
     return count % _RESIDUAL_EVERY == 0 or count & (count - 1) == 0
 
 
@@ -59,7 +61,9 @@ class Equation:
         self.factorizations = 0
         self._roots = np.sqrt(form.weights)
         self._solvers: dict[tuple[float, ...], LinearSolver] = {}
-        self._load_varies = self.reaction is not None or any(callable(s.part.problem.source) for s in form.sites)
+        self._load_varies = self.reaction is not None or any(
+            callable(s.part.problem.source) for s in form.sites
+        )
         self._edge_varies = any(callable(c.given[1]) for s in form.sites for c in s.part.conditions)
         source_varies = any(callable(site.part.problem.source) for site in form.sites)
         self.source = _cached(functools.partial(form.field, "source"), source_varies)
@@ -68,40 +72,56 @@ class Equation:
     @functools.cached_property
     def _loads(self) -> "core.LoadMap | None":
         form = self.form
-        return load_map(form, edge=self._edge_varies) if isinstance(form, Energy) and not form.moves else None
+        return (
+            load_map(form, edge=self._edge_varies)
+            if isinstance(form, Energy) and not form.moves
+            else None
+        )
 
     def values(self, coefficients: Floats) -> Floats:
-        return self.form.values(coefficients) if self._loads is None else self._loads.evaluate(coefficients)
+        return (
+            self.form.values(coefficients)
+            if self._loads is None
+            else self._loads.evaluate(coefficients)
+        )
 
     def sizes(self, coefficients: Floats) -> Floats:
         """The L2 norm of each species, or of the one field."""
         form = self.form
         if self._loads is not None and isinstance(form, Energy):
             product = self._loads.load(coefficients, None, None)
-            squares = [product[s.dofs] @ coefficients[s.dofs] / scale for s, scale in zip(form.sites, form.scales, strict=True)]
+            squares = [
+                product[s.dofs] @ coefficients[s.dofs] / scale
+                for s, scale in zip(form.sites, form.scales, strict=True)
+            ]
         else:
             u = form.values(coefficients)
             squares = [site.rule.weights @ u[site.span] ** 2 for site in form.sites]
         return np.sqrt(np.abs(squares if form.layout.kind == "system" else [sum(squares)]))
 
     def solve(self, wanted: Step, length: float, state: Floats, like: Step | None) -> Step:
-        """Complete a step of this `length` whose `value` is still that of the step before.
+        """Complete a step of this `length` with its value.
 
         A step `like` it with the same shift saves the costly product with the stiffness: the
         answer is that one's plus the response to the change in the data. `state` is what a
         diffusivity that depends on u is evaluated with.
         """
-        t, shift, load, edge, memory, before = wanted
+        t, shift, load, edge, memory, before, _ = wanted
         solver = self._solver(shift, length, t, state)
         if like is None or like.shift != shift or not solver.is_direct or self._loads is None:
-            return Step(t, shift, load, edge, memory, solver.solve(load, edge, before, memory))
+            return Step(
+                t, shift, load, edge, memory, before, solver.solve(load, edge, before, memory)
+            )
         assert isinstance(solver.direct, EnergySolver)
         change = self._loads.load(
             memory - like.memory,
             edge - like.edge if self._edge_varies else None,
             load - like.load if self._load_varies else None,
         )
-        return Step(t, shift, load, edge, memory, like.value + solver.direct.qr.solve_normal(change))
+        change += solver.direct.pull * (before - like.before)
+        return Step(
+            t, shift, load, edge, memory, before, like.value + solver.direct.qr.solve_normal(change)
+        )
 
     def per_unknown(self, values: Sequence[float]) -> Floats | float:
         """One value for each part, spread over its unknowns."""
@@ -125,9 +145,7 @@ class Equation:
 
     def measure(self, values: Floats) -> Floats:
         """A vector whose 2-norm is the L2 norm of one spline, or of a stack of them."""
-        return np.concatenate(
-            [self._roots * self.values(row) for row in np.atleast_2d(values)]
-        )
+        return np.concatenate([self._roots * self.values(row) for row in np.atleast_2d(values)])
 
     def stiffness(self, u: Floats, t: float, rate: Floats) -> list[float]:
         """For each part, how fast the reaction damps at most."""
@@ -138,7 +156,9 @@ class Equation:
     def fit(self, step: Step) -> Fit:
         form = self.form
         load = step.load + np.concatenate([site.values(step.memory) for site in form.sites])
-        return assess(form, form.operator(step.t, step.value), step.value, load, step.edge, step.shift)
+        return assess(
+            form, form.operator(step.t, step.value), step.value, load, step.edge, step.shift
+        )
 
     def blow_up(self, t: float) -> BlowUpError:
         cures = ["use more steps"]

@@ -57,7 +57,9 @@ class UniformSteps:
         return self.time(self.count)
 
     def state(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in ("count", "kappa", "values", "reactions", "last")}
+        own = {
+            name: getattr(self, name) for name in ("count", "kappa", "values", "reactions", "last")
+        }
         return own | {"histories": [history.state() for history in self.histories]}
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -97,7 +99,12 @@ class UniformSteps:
             if equation.reaction is not None:
                 load = load + self._extrapolate(self.reactions, self._spans)
             like = None if needs_residual(self.count) else self.last
-            step = equation.solve(Step(t, shift, load, equation.edge(t), memory, self.values[0]), self._step, predicted, like)
+            step = equation.solve(
+                Step(t, shift, load, equation.edge(t), memory, self.values[0]),
+                self._step,
+                predicted,
+                like,
+            )
             if not bounded(step.value):
                 raise equation.blow_up(t)
             if equation.reaction is not None:
@@ -105,7 +112,9 @@ class UniformSteps:
                 reaction = equation.reaction(u, t)
                 if not bounded(reaction):
                     raise equation.blow_up(t)
-                if self._automatic and (self.count < 2 * _CHECK_EVERY or self.count % _CHECK_EVERY == 0):
+                if self._automatic and (
+                    self.count < 2 * _CHECK_EVERY or self.count % _CHECK_EVERY == 0
+                ):
                     self._stabilize(equation.stiffness(u, t, reaction))
                     shift, kappa = self.shift, equation.per_unknown(self.kappa)
                 # No function of the user's runs from here on, so the state stays whole.
@@ -122,7 +131,12 @@ class UniformSteps:
     def _extrapolate(self, rows: Floats, parts: list[slice]) -> Floats:
         if len(parts) == 1:
             return self.histories[0].extrapolation() @ rows
-        return np.concatenate([h.extrapolation() @ rows[:, part] for h, part in zip(self.histories, parts, strict=True)])
+        return np.concatenate(
+            [
+                h.extrapolation() @ rows[:, part]
+                for h, part in zip(self.histories, parts, strict=True)
+            ]
+        )
 
     def _stabilize(self, stiffness: list[float]) -> None:
         """A step is stable while 4 kappa + 2^order (1 + order) / step^order > 3 stiffness.
@@ -166,7 +180,8 @@ class UniformSteps:
         self.values[2:] = changes[:corrections]
         if equation.reaction is not None:
             rates = [
-                equation.reaction(equation.values(u), self.time(n)) for n, u in enumerate(opening, 1)
+                equation.reaction(equation.values(u), self.time(n))
+                for n, u in enumerate(opening, 1)
             ]
             self.reactions[:2] = np.vstack((first_reaction, rates))[:-3:-1]
             self.reactions[2:] = (rates - first_reaction)[:corrections]
@@ -202,7 +217,9 @@ class UniformSteps:
                     load = load + equation.reaction(equation.values(values[k]), t)
                 if not bounded(load):
                     return np.full_like(values, np.nan)
-                wanted = Step(t, shift, load, edges[k], memory[k], result[k - 1] if k else equation.initial)
+                wanted = Step(
+                    t, shift, load, edges[k], memory[k], result[k - 1] if k else equation.initial
+                )
                 step = latest[k] = equation.solve(wanted, self._step, values[k], latest[k])
                 result[k] = step.value
             return result
