@@ -163,10 +163,9 @@ def _smooth_lids(cut: CutCells, degree: int) -> tuple[Trapezoids, Ints]:
             other = 1 - leader[owner]
             rise = heights[other, np.arange(len(owner))] - part.y[owner, other, 0]
             areas.append(np.bincount(owner, widths * rise, len(part)))
-        box = cut.extents[element[doubtful]]
-        rough = np.abs(areas[0] - areas[1]) > box[:, 0] * (
-            accuracy * box[:, 1] + arcs.tolerance / 100
-        )
+        size = np.bincount(owner, widths * (heights[1] - heights[0]), len(part))
+        noise = cut.extents[element[doubtful], 0] * arcs.tolerance / 100
+        rough = np.abs(areas[0] - areas[1]) > accuracy * size + noise
         if not rough.any():
             break
         smooth = np.ones(len(t), dtype=bool)
