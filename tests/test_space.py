@@ -37,7 +37,7 @@ def test_quadrature_obeys_the_divergence_theorem(name, cells, graded):
     cut = CutCells(domain.arcs, grid_over(domain, cells, graded), separate=True)
     volume, edge = (
         Space(cut, "bspline", 6, 1).rule,
-        boundary_rule(cut, np.arange(len(cut.pieces)), 6),
+        boundary_rule(cut, np.ones(len(domain.arcs), dtype=bool), 6),
     )
     assert (volume.weights > 0).all()
     assert domain.contains(*volume.points.T).all()
@@ -100,7 +100,7 @@ def test_refined_splines_are_smooth_and_hold_polynomials(name):
 
     x, y = space.rule.points.T
     samples = Samples(space, space.rule.element, space.rule.points)
-    rows = samples.rows([(0, 0)], np.ones((len(x), 1)), space.extraction).to_sparse().toarray()
+    rows = samples.rows([(0, 0)], np.ones((len(x), 1)), 0, space.size).to_sparse().toarray()
     fit = np.linalg.lstsq(rows / np.linalg.norm(rows, axis=0), x**3 * y**2, rcond=None)
     assert fit[2] == space.size
     assert fit[1] < 1e-20

@@ -9,7 +9,7 @@ import scipy
 from ._arrays import Floats, Ints, offsets
 from .errors import ConvergenceError
 from .model.conditions import Dirichlet, Neumann, Robin
-from .model.data import Values
+from .model.data import Values, is_nonzero
 from .model.layout import Layout
 from .plan import Plan
 from .rows.collocation import Collocation, Volumes
@@ -88,7 +88,7 @@ class LinearSolver:
         ]
         self.direct = operator.factor(held, scale or [1.0] * len(held))
         self.is_direct = not (
-            coupling or self._drifting or self._oblique or any(np.any(s) for s in self._surplus)
+            coupling or self._drifting or self._oblique or any(map(is_nonzero, self._surplus))
         )
 
     def solve(
@@ -165,7 +165,7 @@ def _simplest(values: Floats) -> Values:
 
 def _floating(form: Form, operator: Operator, shift: Sequence[Values]) -> Floating | None:
     if all(
-        np.all(density) or site.part.under(Dirichlet).all()
+        (density.all() if isinstance(density, np.ndarray) else density) or site.part.under(Dirichlet).all()
         for site, density in zip(form.sites, shift, strict=True)
     ):
         return None

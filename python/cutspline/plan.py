@@ -86,7 +86,8 @@ def make_plan(
     layout: Layout, method: Method, *, timed: bool, target: float = TARGET, rows: str | None = None
 ) -> Plan:
     rows = rows or _rows(layout, method, timed)
-    bends = _bends(layout)
+    # Only a choice of energy degree or of grid needs it, and small solves would notice its cost.
+    bends = _bends(layout) if rows == "energy" or method.cells is None else 0.0
     if method.basis == "hermite":
         degree = 3
     elif rows != "energy":
@@ -140,13 +141,19 @@ def _grid(layout: Layout, method: Method, bends: float) -> Grid:
             counts = [
                 min(max(round(across * s), 4), round(20 * across)) for s in (stretch, 1 / stretch)
             ]
-        x, y = (np.linspace(lower[k], upper[k], counts[k] + 1) for k in (0, 1))
+        x, y = (_even_lines(lower[k], upper[k], counts[k]) for k in (0, 1))
     if counts[0] * counts[1] > _MOST_CELLS:
         raise MemoryError(
             f"a grid of {counts[0]} x {counts[1]} cells needs at least "
             f"{counts[0] * counts[1] * 5e-6:.0f} GB; use fewer cells and a higher degree"
         )
     return Grid.from_lines(x, y)
+
+
+def _even_lines(first: float, last: float, cells: int) -> Floats:
+    lines = first + (last - first) / cells * np.arange(cells + 1.0)
+    lines[-1] = last
+    return lines
 
 
 def _grade(plan: Plan, layout: Layout, target: float) -> Plan:

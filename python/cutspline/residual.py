@@ -1,6 +1,8 @@
 """A cheap local measure of error, from the equation's residual. It steers and warns; no more."""
 
 import dataclasses
+import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +10,7 @@ import numpy as np
 from ._arrays import Floats
 from .errors import warn_accuracy
 from .model.conditions import Dirichlet
+from .model.data import is_nonzero
 from .rows.form import Form, Operator, Site
 from .space.splines import DX, DY
 
@@ -23,7 +26,7 @@ class Fit:
     errors: list[Floats]
     imbalance: float = 0.0  # of the data of a floating body, relative to that data
 
-    @property
+    @functools.cached_property
     def error(self) -> float:
         return float(np.sqrt(sum(errors.sum() for errors in self.errors)))
 
@@ -53,7 +56,7 @@ def assess(
         u, rule = site.values(coefficients), site.rule
         residual = load[site.span] - (density + site.decay) * u
         for term, factor in ((2, 0), tensor.xx), ((0, 2), tensor.yy), ((1, 1), 2 * tensor.xy):
-            if np.any(factor):
+            if is_nonzero(factor):
                 residual += factor * site.values(coefficients, term)
         resistance = np.abs(density + site.decay) + tensor.mean * _wavenumber(form, site) ** 2
         if site.velocity is not None or not tensor.uniform:
@@ -74,7 +77,7 @@ def assess(
             if patch.side.site is site and isinstance(patch.law, Dirichlet):
                 miss = (patch.side.values(coefficients) - edge[patch.span]) / unit
                 depth = np.minimum(
-                    patch.side.width / 12, np.sqrt(np.mean(tensor.mean / resistance))
+                    patch.side.width / 12, np.sqrt(np.asarray(tensor.mean / resistance).max())
                 )
                 local += np.bincount(
                     patch.side.element, patch.rule.weights * depth * miss**2, len(local)
@@ -83,7 +86,7 @@ def assess(
         norms.append(unit * np.sqrt(rule.weights @ (u / unit) ** 2))
     # Regions make one field; species may differ in size and unit.
     if form.layout.kind != "system":
-        norms = [float(np.hypot.reduce(norms))] * len(norms)
+        norms = [math.hypot(*norms)] * len(norms)
     relative = [
         local * (unit / (norm or unit * form.layout.size)) ** 2
         for (unit, local), norm in zip(errors, norms, strict=True)

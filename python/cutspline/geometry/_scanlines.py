@@ -21,13 +21,13 @@ def odd_crossings(arcs: Arcs, x: Floats, y: Floats, skip: Ints | None = None) ->
     """Whether the ray from each point crosses an odd number of arcs, arc `skip` aside."""
     order = y.argsort()
     x, y = x[order], y[order]
-    # Half-open ranges count a vertex once, and leave out NaN, which sorts last.
-    first, stop = y.searchsorted(arcs.box[1]), y.searchsorted(arcs.box[3])
     fresh = np.ones(len(y), dtype=bool)
     np.not_equal(y[1:], y[:-1], out=fresh[1:])
     if skip is None and len(y) > 8 * np.count_nonzero(fresh):
         odd = _by_rows(arcs, x, y, fresh)
     else:
+        # Half-open ranges count a vertex once, and leave out NaN, which sorts last.
+        first, stop = y.searchsorted(arcs.box[1]), y.searchsorted(arcs.box[3])
         odd = _by_points(arcs, x, y, first, stop, None if skip is None else skip[order])
     result = np.empty(len(y), dtype=bool)
     result[order] = odd & (x == x)

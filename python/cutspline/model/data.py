@@ -15,6 +15,11 @@ Values = float | Floats
 SPACE, SPACE_TIME = ("x", "y"), ("x", "y", "t")
 
 
+def is_nonzero(values: Values) -> bool:
+    """Like numpy.any, which is slow for one number."""
+    return bool(values.any() if isinstance(values, np.ndarray) else values)
+
+
 def number(name: str, value: Any, *, above: float = -math.inf, least: float = -math.inf) -> float:
     """`value` as a finite float within the bounds."""
     if isinstance(value, np.ndarray) and value.ndim == 0:

@@ -43,8 +43,8 @@ class Layout:
 
     @functools.cached_property
     def box(self) -> tuple[Floats, Floats]:
-        points = np.concatenate([part.arcs.start for part in self.parts])
-        return points.min(axis=0), points.max(axis=0)
+        lower, upper = zip(*(part.arcs.extent for part in self.parts), strict=True)
+        return functools.reduce(np.minimum, lower), functools.reduce(np.maximum, upper)
 
     @functools.cached_property
     def size(self) -> float:

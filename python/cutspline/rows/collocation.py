@@ -9,7 +9,7 @@ from .._arrays import Bools, Floats, Ints
 from ..linalg import Blocks
 from ..model.conditions import Condition, Dirichlet, Neumann, Robin
 from ..model.contacts import Link
-from ..model.data import Values
+from ..model.data import Values, is_nonzero
 from ..model.diffusivity import Tensor
 from ..model.layout import Layout, Part
 from ..plan import Plan
@@ -93,13 +93,11 @@ class Collocation(Form):
         return terms
 
     def rows(self, site: Site, terms: Terms, weights: Values) -> Blocks:
-        terms = {term: factor for term, factor in terms.items() if np.any(factor)}
+        terms = {term: factor for term, factor in terms.items() if is_nonzero(factor)}
         factors = np.empty((len(site.x), len(terms)))
         for k, factor in enumerate(terms.values()):
             factors[:, k] = factor * weights
-        return site.samples.rows(
-            list(terms), factors, site.space.placed(site.dofs.start, self.unknowns)
-        )
+        return site.samples.rows(list(terms), factors, site.dofs.start, self.unknowns)
 
     def project(self, values: Floats) -> Floats:
         blocks = [self.rows(site, {VALUE: 1.0}, np.sqrt(site.rule.weights)) for site in self.sites]
@@ -251,8 +249,7 @@ class CollocationOperator:
 
     def outflow(self, coefficients: Floats, edge: Floats) -> list[tuple[Patch, Floats]]:
         def gauss_rule(site: Site, law: Condition | Link, arcs: Bools) -> BoundaryRule:
-            cut = site.space.cut
-            return boundary_rule(cut, np.flatnonzero(arcs[cut.pieces.arc]), site.space.degree)
+            return boundary_rule(site.space.cut, arcs, site.space.degree)
 
         result = []
         for patch in self.form.find_patches(gauss_rule):

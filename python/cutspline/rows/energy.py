@@ -42,8 +42,7 @@ class Energy(Form):
     def _boundary_rule(self, site: Site, law: Condition | Link, arcs: Bools) -> BoundaryRule | None:
         if isinstance(law, Flux) and law.inflow == 0:
             return None
-        cut = site.space.cut
-        return boundary_rule(cut, np.flatnonzero(arcs[cut.pieces.arc]), site.space.degree)
+        return boundary_rule(site.space.cut, arcs, site.space.degree)
 
     def _operator(self, t: float | None, coefficients: Floats | None) -> "EnergyOperator":
         return EnergyOperator(self, t, coefficients)
@@ -61,9 +60,7 @@ class Energy(Form):
         twins = space.twins(every) if isinstance(density, float) else every
         values = site.samples.kernel.mass(site.rule.weights * density, twins)
         start = space.local * np.arange(len(every) + 1)
-        columns = np.arange(start[-1], dtype=np.int32)
-        local = Blocks(start, start, columns, values, space.cut.centers, len(columns))
-        return local.times(space.placed(site.dofs.start, self.unknowns))
+        return space.blocks(start, values, site.dofs.start, self.unknowns)
 
     def integrate(self, values: Floats, scales: Sequence[float]) -> Floats:
         """The integral of `values` against each basis function."""
@@ -95,7 +92,7 @@ class Energy(Form):
 
     def project(self, values: Floats) -> Floats:
         ones = [1.0] * len(self.sites)
-        areas = [(s.space.cut.upper - s.space.cut.lower).prod(axis=1) for s in self.sites]
+        areas = [s.space.cut.sides.prod(axis=1) for s in self.sites]
         qr = self.factor(self.masses, ones, areas)
         result = np.zeros(self.unknowns)
         for _ in range(_SWEEPS):
@@ -254,7 +251,7 @@ class EnergyOperator:
             elif density > 0:
                 parts.append(form.masses[k])
                 weights.append(np.sqrt(form.scales[k] * density))
-            areas = (site.space.cut.upper - site.space.cut.lower).prod(axis=1)
+            areas = site.space.cut.sides.prod(axis=1)
             whole.append(form.scales[k] * (np.min(self.tensors[k].mean) + np.min(density) * areas))
         return EnergySolver(self, shift, form.factor(parts, weights, whole))
 

@@ -39,13 +39,15 @@ class Site:
 
     @functools.cached_property
     def velocity(self) -> Floats | None:
+        if self.part.problem.velocity is None:
+            return None
         velocity = velocity_at(self.part.problem, self.x, self.y)
         return velocity if velocity.any() else None
 
     @functools.cached_property
     def widths(self) -> Floats:
         """The sides of each point's cell."""
-        return (self.space.cut.upper - self.space.cut.lower)[self.rule.element]
+        return self.space.cut.sides[self.rule.element]
 
     def values(self, coefficients: Floats, term: Derivative = VALUE) -> Floats:
         return self.samples.values(coefficients[self.dofs], term)
@@ -67,15 +69,14 @@ class Side:
 
     @functools.cached_property
     def _sorted(self) -> tuple[Ints, Ints, Samples]:
-        order = np.argsort(self.element, kind="stable")
+        order = self.element.argsort(kind="stable")
         samples = Samples(self.site.space, self.element[order], self.points[order])
-        return order, np.argsort(order), samples
+        return order, order.argsort(), samples
 
     @functools.cached_property
     def width(self) -> Floats:
         """Of each point's cell, along the normal."""
-        cut = self.site.space.cut
-        return 1 / np.hypot(*(self.normals / (cut.upper - cut.lower)[self.element]).T)
+        return 1 / np.hypot(*(self.normals / self.site.space.cut.sides[self.element]).T)
 
     def values(self, coefficients: Floats, term: Derivative = VALUE) -> Floats:
         _, back, samples = self._sorted
@@ -103,8 +104,8 @@ class Side:
         factors[:, 0] = value
         if direction is not None:
             factors[:, 1:] = direction
-        extraction = self.site.space.placed(self.site.dofs.start, width)
-        return samples.rows((VALUE, DX, DY)[: factors.shape[1]], factors[order], extraction)
+        terms = (VALUE, DX, DY)[: factors.shape[1]]
+        return samples.rows(terms, factors[order], self.site.dofs.start, width)
 
     def matrix(self, value: Values, direction: Floats | None, width: int) -> Sparse:
         """The same rows, in the order of the points."""

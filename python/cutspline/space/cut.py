@@ -5,10 +5,10 @@ import functools
 import numpy as np
 import scipy
 
-from .._arrays import Floats, Ints, expand_ranges, offsets
+from .._arrays import Bools, Floats, Ints, expand_ranges, offsets
 from ..geometry import Arcs
 from .grid import Grid
-from .pieces import cut_boundary
+from .pieces import Pieces, cut_boundary
 from .trapezoids import Trapezoids, decompose, touching
 
 
@@ -22,7 +22,7 @@ def components(count: int, first: Ints, second: Ints) -> Ints:
 
 def snapping_tolerance(arcs: Arcs) -> float:
     """A boundary this close to a grid line is on it. Thinner slivers would only add noise."""
-    return max(arcs.tolerance, 1e-10 * float(np.ptp(arcs.start, axis=0).max()))
+    return max(arcs.tolerance, 1e-10 * arcs.size)
 
 
 class CutCells:
@@ -39,20 +39,22 @@ class CutCells:
         self.pieces = cut_boundary(arcs, grid, self.tolerance)
         self.is_cut = np.zeros(len(grid.child), dtype=bool)
         self.is_cut[self.pieces.node] = True
-        whole = grid.leaves[~self.is_cut[grid.leaves]]
-        centers = (grid.lower[whole] + grid.upper[whole]) / 2
-        self._full = whole[arcs.inside(centers[:, 0], centers[:, 1])]
+        self._full = grid.leaves[~self.is_cut[grid.leaves]]
+        if len(self._full):
+            centers = (grid.lower[self._full] + grid.upper[self._full]) / 2
+            self._full = self._full[arcs.inside(centers[:, 0], centers[:, 1])]
         if separate:
             self.nodes = np.empty(self.trapezoid_element.max(initial=-1) + 1, dtype=np.int64)
             self.nodes[self.trapezoid_element] = self.trapezoids.node
         else:
             entered = self.is_cut.copy()
             entered[self._full] = True
-            self.nodes = np.flatnonzero(entered)
+            self.nodes = entered.nonzero()[0]
         self._first_element = offsets(np.bincount(self.nodes, minlength=len(grid.child)))
         self.cells = grid.cells[self.nodes]
         self.lower, self.upper = grid.lower[self.nodes], grid.upper[self.nodes]
         self.centers = (self.lower + self.upper) / 2
+        self.sides = self.upper - self.lower
 
     def __len__(self) -> int:
         return len(self.nodes)
@@ -94,6 +96,12 @@ class CutCells:
         if not self.separate:
             return self._first_element[self.pieces.node]
         return self.locate(self.pieces.just_inside(self.arcs, self.tolerance), self.pieces.node)
+
+    def pieces_on(self, arcs: Bools) -> tuple[Pieces, Ints]:
+        """The pieces of the marked arcs and their elements, in order of element."""
+        which = arcs[self.pieces.arc].nonzero()[0]
+        which = which[self.piece_element[which].argsort(kind="stable")]
+        return self.pieces[which], self.piece_element[which]
 
     @functools.cached_property
     def extents(self) -> Floats:

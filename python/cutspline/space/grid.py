@@ -33,7 +33,7 @@ class Grid:
 
     @functools.cached_property
     def leaves(self) -> Ints:
-        return np.flatnonzero(self.child < 0)
+        return (self.child < 0).nonzero()[0]
 
     @functools.cached_property
     def lower(self) -> Floats:
@@ -46,19 +46,10 @@ class Grid:
     def _corners(self, offset: int) -> Floats:
         level = self.cells[:, 0]
         corners = np.empty((len(level), 2))
-        for axis in (0, 1):
-            corners[:, axis] = self.line(axis, level, self.cells[:, 1 + axis] + offset)
+        for axis, lines in enumerate(self.lines):
+            index = self.cells[:, 1 + axis] + offset
+            corners[:, axis] = _line(lines, level, index) if self.refined else lines[index]
         return corners
-
-    def line(self, axis: int, level: Ints | int, index: Ints) -> Floats:
-        """A line has the same floating-point value on every level that it belongs to."""
-        lines = self.lines[axis]
-        if not self.refined:
-            return lines[index]
-        coarse = index >> level
-        fraction = (index - (coarse << level)) / (1 << level)
-        left = lines[coarse]
-        return np.asarray(left + fraction * (lines.take(coarse + 1, mode="clip") - left))
 
     def root(self, points: Floats) -> Ints:
         """The coarse cell that holds each point, or the nearest one."""
@@ -121,3 +112,11 @@ class Grid:
         children = (self.child[parents, None] + np.arange(4)).ravel()
         centers = (self.lower[children] + self.upper[children]) / 2
         return grid.graded(centers, self.cells[children, 0], 0)
+
+
+def _line(lines: Floats, level: Ints, index: Ints) -> Floats:
+    """A line has the same floating-point value on every level that it belongs to."""
+    coarse = index >> level
+    fraction = (index - (coarse << level)) / (1 << level)
+    left = lines[coarse]
+    return np.asarray(left + fraction * (lines.take(coarse + 1, mode="clip") - left))

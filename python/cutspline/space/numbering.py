@@ -18,16 +18,15 @@ def selection(columns: Ints, width: int) -> Sparse:
     return scipy.sparse.csr_array(arrays, shape=(len(columns), width))
 
 
-def tensor_extraction(cut: CutCells, size: int, stride: int) -> Sparse:
-    """One unknown for each function of an unrefined grid that some element carries."""
+def tensor_numbering(cut: CutCells, size: int, stride: int) -> Ints:
+    """The unknown of each element's functions on an unrefined grid. Unused functions get none."""
     local = np.arange(size)
     height = stride * cut.grid.shape[1] + size
     first = stride * (cut.cells[:, 1] * height + cut.cells[:, 2])
     index = (first[:, None] + (local[:, None] * height + local).ravel()).ravel()
     used = np.zeros(index.max() + 1, dtype=bool)
     used[index] = True
-    number = used.cumsum()
-    return selection(number[index] - 1, int(number[-1]))
+    return used.cumsum(dtype=np.int32)[index] - np.int32(1)
 
 
 def hierarchical_extraction(cut: CutCells, size: int, subdivision: Subdivision) -> Sparse:

@@ -26,9 +26,15 @@ class Pieces:
         return Pieces(self.arc[which], self.s[which], self.ends[which], self.node[which])
 
     def just_inside(self, arcs: Arcs, tolerance: float) -> Floats:
-        """A point beside each piece's middle; it decides the cell of a piece on a grid line."""
+        """A point of the domain beside each piece's middle."""
         middle = (self.s[:, 0] + self.s[:, 1]) / 2
         return arcs.point(self.arc, middle) - tolerance * arcs.normal(self.arc, middle)
+
+    def in_cell(self, tolerance: float) -> Floats:
+        """A point in each piece's cell: beside its chord, inwards, in case that is on a grid line."""
+        chord = self.ends[:, 1] - self.ends[:, 0]
+        inward = chord[:, ::-1] * (-tolerance, tolerance) / np.hypot(chord[:, :1], chord[:, 1:])
+        return np.asarray(self.ends[:, 0] + chord / 2 + inward)
 
 
 def cut_boundary(arcs: Arcs, grid: Grid, tolerance: float) -> Pieces:
@@ -36,8 +42,10 @@ def cut_boundary(arcs: Arcs, grid: Grid, tolerance: float) -> Pieces:
     count = len(arcs)
     s = np.zeros((count, 2))
     s[:, 1] = 1
-    ends = np.stack((arcs.start, arcs.end), axis=1)
+    ends = np.concatenate((arcs.start, arcs.end), axis=1).reshape(-1, 2, 2)
     pieces = Pieces(np.arange(count), s, ends, np.zeros(count, dtype=np.int64))
+    if len(grid.child) == 1:
+        return pieces
 
     low, high = _open_range(pieces, tolerance)
     owners, values = [], []
@@ -49,7 +57,7 @@ def cut_boundary(arcs: Arcs, grid: Grid, tolerance: float) -> Pieces:
         values.append(lines[line])
     axes = np.repeat((0, 1), (len(owners[0]), len(owners[1])))
     pieces = _split(arcs, pieces, np.concatenate(owners), axes, np.concatenate(values), tolerance)
-    pieces.node[:] = grid.root(pieces.just_inside(arcs, tolerance))
+    pieces.node[:] = grid.root(pieces.in_cell(tolerance))
     if not grid.refined:
         return pieces
 
@@ -62,7 +70,7 @@ def cut_boundary(arcs: Arcs, grid: Grid, tolerance: float) -> Pieces:
         low, high = _open_range(pieces, tolerance)
         owner, axes = np.nonzero((low < middle) & (middle < high))
         pieces = _split(arcs, pieces, owner, axes, middle[owner, axes], tolerance)
-        pieces.node[:] = grid.descend(pieces.node, pieces.just_inside(arcs, tolerance))
+        pieces.node[:] = grid.descend(pieces.node, pieces.in_cell(tolerance))
     fields = dataclasses.fields(Pieces)
     return Pieces(*(np.concatenate([getattr(p, field.name) for p in done]) for field in fields))
 

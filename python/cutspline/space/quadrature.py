@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 
-from .._arrays import Floats, Ints, expand_ranges
+from .._arrays import Bools, Floats, Ints, expand_ranges
 from ..geometry import Arcs
 from .cut import CutCells
 from .pieces import Pieces
@@ -60,11 +60,10 @@ def _points_along(arcs: Arcs, arc: Ints, s: Floats, share: Floats, degree: int) 
     return np.asarray(np.ceil(1.5 + (degree + 2) * np.sqrt(np.minimum(share, 1))), dtype=np.int64)
 
 
-def boundary_rule(cut: CutCells, which: Ints, degree: int) -> BoundaryRule:
-    """A rule on the chosen pieces of the boundary."""
-    which = which[np.argsort(cut.piece_element[which], kind="stable")]
-    pieces, element = cut.pieces[which], cut.piece_element[which]
-    box = cut.extents[element] if cut.separate else (cut.upper - cut.lower)[element]
+def boundary_rule(cut: CutCells, arcs: Bools, degree: int) -> BoundaryRule:
+    """A rule on the marked arcs."""
+    pieces, element = cut.pieces_on(arcs)
+    box = cut.extents[element] if cut.separate else cut.sides[element]
     share = (np.abs(pieces.ends[:, 1] - pieces.ends[:, 0]) / box).max(axis=1)
     counts = _points_along(cut.arcs, pieces.arc, pieces.s, share, degree)
     return rule_on_pieces(cut.arcs, pieces, element, counts)

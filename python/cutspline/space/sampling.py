@@ -1,6 +1,7 @@
 """Collocation points. Weights are only the share of area or length that a point stands for."""
 
 import functools
+import math
 
 import numpy as np
 
@@ -12,24 +13,27 @@ Density = tuple[int, int]
 
 
 @functools.cache
-def _pattern(density: Density, even: bool) -> tuple[Floats, Floats]:
-    rules = [((np.arange(n) + 0.5) / n, np.full(n, 1 / n)) if even else gauss(n) for n in density]
-    points = np.stack(np.meshgrid(rules[0][0], rules[1][0], indexing="ij"), axis=-1)
-    return points.reshape(-1, 2), np.outer(rules[0][1], rules[1][1]).ravel()
+def _patterns(densities: tuple[Density, ...], even: bool) -> tuple[Ints, Floats, Floats]:
+    """Tensor rules on the unit square, end to end: where each starts, points and weights."""
+    points, weights = [], []
+    for density in densities:
+        (x, wx), (y, wy) = (((np.arange(n) + 0.5) / n, np.full(n, 1 / n)) if even else gauss(n) for n in density)
+        points.append(np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2))
+        weights.append(np.outer(wx, wy).ravel())
+    return offsets(np.array([len(w) for w in weights])), np.concatenate(points), np.concatenate(weights)
 
 
 def tensor_points(cut: CutCells, densities: list[Density], kind: Ints, *, even: bool) -> Rule:
     """Element e gets those of densities[kind[e]] points that lie in the domain."""
-    patterns = [_pattern(density, even) for density in densities]
-    start = offsets(np.array([len(weights) for _, weights in patterns]))
+    start, unit_points, unit_weights = _patterns(tuple(densities), even)
     element, entry = expand_ranges(start[kind], start[kind + 1])
-    sides = (cut.upper - cut.lower)[element]
-    points = cut.lower[element] + sides * np.concatenate([p for p, _ in patterns])[entry]
-    weights = sides[:, 0] * sides[:, 1] * np.concatenate([w for _, w in patterns])[entry]
+    points = cut.lower.take(element, 0) + cut.sides.take(element, 0) * unit_points.take(entry, 0)
     keep = ~cut.is_cut[cut.nodes][element]
-    doubtful = np.flatnonzero(~keep)
-    keep[doubtful] = cut.arcs.inside(points[doubtful, 0], points[doubtful, 1])
-    return Rule(element[keep], points[keep], weights[keep])
+    doubtful = (~keep).nonzero()[0]
+    keep[doubtful] = cut.arcs.inside(*points.take(doubtful, 0).T)
+    element = element[keep]
+    weights = (cut.sides[:, 0] * cut.sides[:, 1])[element] * unit_weights[entry[keep]]
+    return Rule(element, points.compress(keep, 0), weights)
 
 
 def uniform_points(cut: CutCells, density: Density) -> Rule:
@@ -56,20 +60,18 @@ def spline_points(cut: CutCells, degree: int) -> Rule:
     """Gauss points for B-splines, which bring one unknown to an inner cell and more to the rim."""
     shape = cut.grid.shape
     inner, rim = (
-        (int(np.ceil(base + extra / shape[0])), int(np.ceil(base + extra / shape[1])))
+        (int(math.ceil(base + extra / shape[0])), int(math.ceil(base + extra / shape[1])))
         for base, extra in ((1.6, degree), (1.5 + degree / 2, degree))
     )
     return tensor_points(cut, [inner, rim], cut.is_cut[cut.nodes].astype(np.int64), even=False)
 
 
 def spline_boundary_points(cut: CutCells, arcs: Bools, degree: int) -> BoundaryRule:
-    which = np.flatnonzero(arcs[cut.pieces.arc])
-    which = which[np.argsort(cut.piece_element[which], kind="stable")]
-    pieces, element = cut.pieces[which], cut.piece_element[which]
+    pieces, element = cut.pieces_on(arcs)
     share = np.hypot(
-        *((pieces.ends[:, 1] - pieces.ends[:, 0]) / (cut.upper - cut.lower)[element]).T
+        *((pieces.ends[:, 1] - pieces.ends[:, 0]) / cut.sides[element]).T
     )
-    density = 2 + degree / 2 + 2 * degree / min(cut.grid.shape)
+    density = 2 + degree / 3 + degree / min(cut.grid.shape)
     return rule_on_pieces(
         cut.arcs, pieces, element, np.ceil(0.5 + density * share).astype(np.int64)
     )

@@ -10,7 +10,7 @@ from .._arrays import Floats, Ints, Sparse, offsets
 from .._native import core
 from ..linalg import Blocks
 from .cut import CutCells
-from .numbering import hierarchical_extraction, tensor_extraction
+from .numbering import hierarchical_extraction, selection, tensor_numbering
 from .quadrature import Rule, volume_rule
 
 Derivative = tuple[int, int]
@@ -29,13 +29,21 @@ class Space:
         self.threads = threads
         self.basis = core.TensorBasis(cut.grid.lines, degree, hermite=basis == "hermite")
         self.local = (degree + 1) ** 2
-        if extraction is not None:
-            self.extraction = extraction
-        elif cut.separate:
-            self.extraction = hierarchical_extraction(cut, degree + 1, self.basis.subdivision)
+        # Where every local coefficient is one unknown, its number; that saves sparse products.
+        self.numbers: Ints | None = None
+        if extraction is None and not cut.separate:
+            self.numbers = tensor_numbering(cut, degree + 1, 2 if basis == "hermite" else 1)
+            self.size = int(self.numbers.max()) + 1
         else:
-            self.extraction = tensor_extraction(cut, degree + 1, 2 if basis == "hermite" else 1)
-        self.size: int = self.extraction.shape[1]
+            if extraction is None:
+                extraction = hierarchical_extraction(cut, degree + 1, self.basis.subdivision)
+            self.extraction = extraction
+            self.size = extraction.shape[1]
+
+    @functools.cached_property
+    def extraction(self) -> Sparse:
+        assert self.numbers is not None
+        return selection(self.numbers, self.size)
 
     def __reduce__(self) -> tuple[type["Space"], tuple[object, ...]]:
         return Space, (self.cut, self.family, self.degree, self.threads, self.extraction)
@@ -60,6 +68,15 @@ class Space:
         return scipy.sparse.csr_array(
             (e.data, e.indices + first, e.indptr), shape=(e.shape[0], width)
         )
+
+    def blocks(self, row_start: Ints, values: Floats, first: int, width: int) -> Blocks:
+        """Rows in each element's own functions, taken to the columns that `placed` gives."""
+        start, centers = self.local * np.arange(len(self.cut) + 1), self.cut.centers
+        if self.numbers is not None:
+            return Blocks(row_start, start, self.numbers + first, values, centers, width)
+        columns = np.arange(start[-1], dtype=np.int32)
+        local = Blocks(row_start, start, columns, values, centers, len(columns))
+        return local.times(self.placed(first, width))
 
     def evaluate(self, coefficients: Floats, points: Floats, terms: Sequence[Derivative]) -> Floats:
         """One row for each derivative, at points of the domain in any order."""
@@ -103,7 +120,9 @@ class Samples:
         )
 
     def values(self, coefficients: Floats, term: Derivative = VALUE) -> Floats:
-        return self.kernel.evaluate(term, self.space.extraction @ coefficients)
+        space = self.space
+        local = space.extraction @ coefficients if space.numbers is None else coefficients[space.numbers]
+        return self.kernel.evaluate(term, local)
 
     def accumulate(self, values: Floats) -> Floats:
         """The transpose of `values`."""
@@ -113,14 +132,6 @@ class Samples:
     def _transpose(self) -> Sparse:
         return self.space.extraction.T
 
-    def rows(self, terms: Sequence[Derivative], factors: Floats, extraction: Sparse) -> Blocks:
+    def rows(self, terms: Sequence[Derivative], factors: Floats, first: int, width: int) -> Blocks:
         """Row i is the sum over k of factors[i, k] times derivative terms[k] at point i."""
-        count, local = len(self.space.cut), self.space.local
-        return Blocks(
-            self.start,
-            local * np.arange(count + 1),
-            np.arange(count * local, dtype=np.int32),
-            self.kernel.rows(terms, factors),
-            self.space.cut.centers,
-            count * local,
-        ).times(extraction)
+        return self.space.blocks(self.start, self.kernel.rows(terms, factors), first, width)
