@@ -3,6 +3,7 @@
 from .errors import AccuracyWarning, BlowUpError, ConvergenceError
 from .fractional.special import mittag_leffler
 from .geometry import Disk, Domain, LevelSet, ParametricShape, Polygon, Rectangle, SplineShape
+from .io.results import load
 from .method import Method
 from .model.composite import Composite, Interface, System
 from .model.conditions import Dirichlet, Flux, Neumann, Robin
@@ -38,6 +39,7 @@ __all__ = [
     "System",
     "assemble",
     "evolve",
+    "load",
     "mittag_leffler",
     "solve",
 ]

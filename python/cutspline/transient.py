@@ -48,7 +48,7 @@ def evolve(
     checkpoint: a file to save the state in every `checkpoint_every` seconds, and to resume from.
     progress: whether to show a bar; by default on a terminal or in a notebook.
 
-    A BlowUpError, ConvergenceError or KeyboardInterrupt from the steps has what came before as
+    Any error from the steps, such as a BlowUpError or KeyboardInterrupt, has what came before as
     its attribute `run`.
     """
     layout, method = lay_out(problem), method_or_default(method)
@@ -61,5 +61,4 @@ def evolve(
     else:
         times = schedule.watched if schedule.chosen else np.array([0.1, 1]) * schedule.t_end
         equation = survey(layout, method, schedule.stops, times, schedule.tol)
-    run: Run = Simulation(equation, schedule, probes, callback, store).run(progress)
-    return run
+    return Simulation(equation, schedule, probes, callback, store).run(progress)

@@ -1,8 +1,12 @@
 """The container of all files of our own: a zip of NumPy arrays and one JSON document."""
 
 import contextlib
+import io
 import json
+import math
 import os
+import re
+import tokenize
 import uuid
 import zipfile
 import zlib
@@ -11,6 +15,8 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+
+from .checks import integer, require
 
 VERSION = 1
 FilePath = str | os.PathLike[str]
@@ -23,6 +29,8 @@ def replacing(path: FilePath) -> Iterator[IO[bytes]]:
     path = Path(path)
     if not path.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: the folder {path.parent} does not exist")
+    if path.is_dir():
+        raise IsADirectoryError(f"cannot write {path}: it is a folder")
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
     try:
         with open(temporary, "wb") as file:
@@ -32,6 +40,14 @@ def replacing(path: FilePath) -> Iterator[IO[bytes]]:
         os.replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def remove_leftovers(path: Path) -> None:
+    """Delete what writers of `path` left behind when they were killed."""
+    pattern = re.compile(re.escape(f".{path.name}.") + r"[0-9a-f]{8}\.part")
+    for name in filter(pattern.fullmatch, os.listdir(path.parent)):
+        with contextlib.suppress(OSError):
+            os.unlink(path.with_name(name))
 
 
 def write(path: FilePath, kind: str, content: Any) -> None:
@@ -49,7 +65,7 @@ def write(path: FilePath, kind: str, content: Any) -> None:
         archive.writestr(_HEADER, header)
         for k, array in enumerate(arrays):
             with archive.open(f"{k}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, array, allow_pickle=False)
+                np.lib.format.write_array(member, array, (1, 0), allow_pickle=False)
 
 
 def read(path: FilePath, *kinds: str) -> tuple[str, Any]:
@@ -57,25 +73,35 @@ def read(path: FilePath, *kinds: str) -> tuple[str, Any]:
     with open(path, "rb") as file, damage_reported(path), zipfile.ZipFile(file) as archive:
 
         def decode(item: dict[str, Any]) -> Any:
-            if item.keys() != {"npy"}:
-                return item
-            with archive.open(item["npy"]) as member:
-                array = np.lib.format.read_array(member, allow_pickle=False)
-                if member.read(1):  # reading to the end also verifies the checksum
-                    raise ValueError("an array is longer than it says")
-                return array
+            # Reading a member whole verifies its checksum before any of it is believed.
+            return _array(archive.read(item["npy"])) if item.keys() == {"npy"} else item
 
         text = archive.read(_HEADER)
         header = json.loads(text)
-        version, kind = int(header["version"]), header["kind"]
+        version, kind = integer("the version", header["version"], 1), header["kind"]
         if version <= VERSION and kind in kinds:
             return kind, json.loads(text, object_hook=decode)["content"]
+    require_version(str(path), version)
+    raise ValueError(f"{path} holds a {kind!s:.40}, not a {' or '.join(kinds)}")
+
+
+def require_version(name: str, version: int) -> None:
     if version > VERSION:
         raise ValueError(
-            f"{path} has format version {version}, from a newer cutspline; this one reads up to "
+            f"{name} has format version {version}, from a newer cutspline; this one reads up to "
             f"version {VERSION}. Upgrade cutspline."
         )
-    raise ValueError(f"{path} holds a {kind}, not a {' or '.join(kinds)}")
+
+
+def _array(raw: bytes) -> Any:
+    """Unlike NumPy's reader, this allocates no more than the file holds."""
+    stream = io.BytesIO(raw)
+    require(np.lib.format.read_magic(stream) == (1, 0), "an array has an unknown version")
+    shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
+    require(dtype.kind in "biuf", "an array holds something other than numbers")
+    values = np.frombuffer(raw, dtype, offset=stream.tell())
+    require(len(values) == math.prod(shape), "an array is not as long as it says")
+    return values.astype(dtype.newbyteorder("=")).reshape(shape, order="F" if fortran else "C")
 
 
 @contextlib.contextmanager
@@ -85,6 +111,7 @@ def damage_reported(path: FilePath) -> Iterator[None]:
     except (
         zipfile.BadZipFile,
         zlib.error,
+        tokenize.TokenError,
         ArithmeticError,
         AttributeError,
         EOFError,

@@ -1,5 +1,6 @@
 """From a form's coefficients to a Solution."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -10,6 +11,10 @@ from ..rows.form import Form
 from .flow import Flow
 from .solution import Field, Snapshot, Solution
 
+# Up to these sizes, saving a result computes its error estimate.
+_CHEAP_STEADY = 100_000  # unknowns
+_CHEAP_RUN = 1_000_000  # steps times unknowns
+
 
 def make_solution(
     form: Form,
@@ -17,19 +22,24 @@ def make_solution(
     t: float | None,
     better: Callable[[], Solution],
     data_time: float | None = None,
+    steps: int | None = None,
 ) -> Solution:
-    """`better` solves again more finely, if the error estimate is asked for."""
+    """`better` solves again more finely, if the error estimate is asked for.
+
+    `steps` is the length of the finished run that this solution belongs to.
+    """
 
     def distances(snapshot: Snapshot) -> Floats:
         pairs = zip(snapshot.fields, better()._fields, strict=True)
         return np.array([own.distance(other) for own, other in pairs])
 
     fields = [Field(site.space, coefficients[site.dofs]) for site in form.sites]
-    return Solution(
-        Snapshot(
-            form.layout.kind, fields, t, lambda: _flows(form, coefficients, data_time), distances
-        )
-    )
+    if t is None:
+        cheap = form.unknowns <= _CHEAP_STEADY
+    else:
+        cheap = steps is not None and steps * form.unknowns <= _CHEAP_RUN
+    flows = functools.partial(_flows, form, coefficients, data_time)
+    return Solution(Snapshot(form.layout.kind, fields, t, flows, distances, cheap=cheap))
 
 
 def _flows(form: Form, coefficients: Floats, t: float | None) -> list[Flow]:

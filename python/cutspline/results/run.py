@@ -2,12 +2,18 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._arrays import Floats
 from ..model import data
 from .solution import Solution
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from ..io.archive import FilePath
 
 
 class Run:
@@ -39,7 +45,8 @@ class Run:
         return self._time_error()
 
     def __repr__(self) -> str:
-        return f"<Run to t = {self.times[-1]:g} in {self.steps} steps, saved at {len(self.times)} times>"
+        times = self.times
+        return f"<Run to t = {times[-1]:g} in {self.steps} steps, saved at {len(times)} times>"
 
     @property
     def final(self) -> Solution:
@@ -55,3 +62,42 @@ class Run:
                 "List the times that you need in evolve(save_at=...)."
             )
         return self._solutions[k]
+
+    def save(self, path: "FilePath") -> None:
+        """Write a file that `cutspline.load` reads back without the problem.
+
+        Error estimates are kept if they were asked for before, or if the run is short.
+        """
+        from ..io import archive, results
+
+        archive.write(path, "run", results.pack_run(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from ..io import archive, results
+
+        return results.unpickle, ("run", archive.VERSION, results.pack_run(self))
+
+    def export(self, path: "FilePath", *, resolution: int | None = None) -> "list[Path]":
+        """Write the saved times for other programs, and return the files written.
+
+        name.pvd is a time series for ParaView, with name_0000.vtu and so on beside it. name.csv is
+        a table of values, with the probes in name_probes.csv. `resolution` is as for a Solution.
+        """
+        from ..io.export import export_run
+
+        return export_run(self, path, resolution)
+
+    def to_xarray(self, resolution: int = 101) -> Any:
+        """A Dataset with `u` over (t, y, x), NaN outside, and each probe over `probe_t`."""
+        from ..io.labelled import run_dataset
+
+        return run_dataset(self, resolution)
+
+    def animate(self, path: "FilePath", *, fps: float = 15, dpi: float = 80, **style: Any) -> None:
+        """Write a GIF with a frame for each saved time, all on one colour scale.
+
+        `style` goes to Matplotlib's imshow, as in cmap="magma" or vmin=0.
+        """
+        from ..animation import animate
+
+        animate(self._solutions, path, fps, dpi, style)

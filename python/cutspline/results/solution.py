@@ -15,7 +15,11 @@ from ..space.splines import DX, DY, VALUE, Derivative, Space
 from .flow import Flow
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from matplotlib.axes import Axes
+
+    from ..io.archive import FilePath
 
 # Halving the cells at least halves the error, so the change is at least half of it. For smooth
 # solutions the change is all of it; this factor lies between.
@@ -46,7 +50,10 @@ class Field:
 
 
 class Snapshot:
-    """All parts at one moment, with what is costly computed when first needed."""
+    """All parts at one moment, with what is costly computed when first needed.
+
+    `cheap` says whether the distances are worth computing unasked, to be saved.
+    """
 
     def __init__(
         self,
@@ -55,7 +62,10 @@ class Snapshot:
         time: float | None,
         flows: Callable[[], list[Flow]],
         distances: Callable[["Snapshot"], Floats],
+        *,
+        cheap: bool = False,
     ) -> None:
+        self.cheap = cheap
         self.kind = kind
         self.fields = fields
         self.time = time
@@ -81,6 +91,7 @@ class Solution:
 
     def __init__(self, snapshot: Snapshot, part: int | None = None) -> None:
         self._snapshot = snapshot
+        self._whole = part is None
         self._parts = range(len(snapshot.fields)) if part is None else range(part, part + 1)
         self._kind = snapshot.kind if part is None else "problem"
         self._fields = [snapshot.fields[k] for k in self._parts]
@@ -155,7 +166,7 @@ class Solution:
         return integrals if self._kind == "system" else float(integrals.sum())
 
     def flux(self, where: Callable[..., Any] | None = None) -> Any:
-        """The integral of -n . D grad u, outward, over the boundary or where `where(x, y)` holds."""
+        """The integral of -n . D grad u, outward, over the boundary or where `where` holds."""
         if self._kind == "system":
             return np.array([self[k].flux(where) for k in range(len(self))])
         if where is not None and not callable(where):
@@ -193,3 +204,33 @@ class Solution:
         groups = [[f] for f in self._fields] if self._kind == "system" else [self._fields]
         axes = draw_fields(groups, ax, colorbar, style)
         return axes if self._kind == "system" else axes[0]
+
+    def save(self, path: "FilePath") -> None:
+        """Write a file that `cutspline.load` reads back without the problem.
+
+        The error estimate is computed and saved too, unless the problem is large.
+        """
+        from ..io import archive, results
+
+        archive.write(path, "solution", results.pack_solution(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from ..io import archive, results
+
+        return results.unpickle, ("solution", archive.VERSION, results.pack_solution(self))
+
+    def export(self, path: "FilePath", *, resolution: int | None = None) -> "list[Path]":
+        """Write a .vtu file for ParaView, or a .csv table, and return the files written.
+
+        resolution: for .vtu, into how many parts each cell is divided along an axis; for .csv,
+            the grid points along the longer side of the bounding box.
+        """
+        from ..io.export import export_solution
+
+        return export_solution(self, path, resolution)
+
+    def to_xarray(self, resolution: int = 101) -> Any:
+        """A Dataset with `u` on a regular grid, NaN outside; `resolution` is its longer side."""
+        from ..io.labelled import solution_dataset
+
+        return solution_dataset(self, resolution)

@@ -115,8 +115,8 @@ class AdaptiveSteps:
                 self._lengthen()
             if self.count > _MOST_STEPS:
                 raise ConvergenceError(
-                    f"{_MOST_STEPS:,} steps reached only t = {t:.6g}. Loosen tol, list the times at "
-                    "which data jumps, or give steps."
+                    f"{_MOST_STEPS:,} steps reached only t = {t:.6g}. Loosen tol, list the times "
+                    "at which data jumps, or give steps."
                 )
             yield t, value
 
@@ -145,6 +145,8 @@ class AdaptiveSteps:
         fading *= min(1e3 * (t - start) / self._wait(start), 1.0)
         # Without memory the slips of all steps add up, so each gets a smaller share.
         share = self._tol * 10 ** (0.5 - 1.3 * order)
+        # A tight tolerance takes more steps, whose shares shrink again, down to round-off.
+        share = max(share * min(self._tol / 1e-5, 1.0) ** (order / 3), 1e-13)
         return float((miss / np.maximum(scale, np.finfo(float).tiny)).max() * fading / share)
 
     def _shorten(self, step: float, error: float) -> bool:

@@ -16,7 +16,7 @@ def fixed_point(
     iterations: int,
     accuracy: float,
 ) -> Floats | None:
-    """An x with update(x) = x to `accuracy` or to round-off, as seen through the linear `measure`."""
+    """An x with update(x) = x to `accuracy` or round-off, as the linear `measure` sees it."""
     images: list[Floats] = []
     residuals: list[Floats] = []
     x, best_error, stale = start, np.inf, 0

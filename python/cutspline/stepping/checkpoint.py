@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import os
 import signal
 import threading
 import time
@@ -13,20 +14,27 @@ import numpy as np
 
 from .._arrays import Floats
 from ..io import archive
+from ..io.checks import floats, integer, require
+from ..io.results import pack_run
+from ..io.spaces import pack_grid, unpack_grid
 from ..linear import discretize
-from ..method import Method
+from ..method import MOST_DEGREE, Method
 from ..model import data
 from ..model.layout import Layout
 from ..plan import make_plan
-from ..space.grid import Grid
+from ..results.run import Run
 from .equation import Equation
-from .schedule import Schedule
+from .output import Output
+from .probes import Probes
+from .schedule import Schedule, Stepper
 
 _SAMPLED_AT = 0.013, 0.11, 0.237, 0.389, 0.52, 0.671, 0.83, 0.97  # shares of t_end
 
 
 class Checkpoint:
     def __init__(self, path: archive.FilePath, every: float) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"checkpoint must be a file name, not {path!r}")
         self.path = Path(path)
         if not self.path.parent.is_dir():
             raise FileNotFoundError(f"checkpoint: the folder {self.path.parent} does not exist")
@@ -34,6 +42,10 @@ class Checkpoint:
         self._written = time.monotonic()
         self._identity: dict[str, Any] = {}
         self.saved = archive.read(self.path, "checkpoint")[1] if self.path.exists() else None
+        if self.saved is not None:
+            with archive.damage_reported(self.path):
+                require(isinstance(self.saved["identity"], dict), "it does not name its problem")
+        archive.remove_leftovers(self.path)
         self.interrupted = False
 
     def equation(self, layout: Layout, method: Method) -> Equation:
@@ -41,23 +53,39 @@ class Checkpoint:
         assert self.saved is not None
         self._compare("domain", _domain(layout))
         self._compare("method", _method(method))
-        saved = self.saved["plan"]
-        grid = Grid(tuple(saved["lines"]), saved["cells"], saved["child"])
-        plan = make_plan(layout, method, timed=True, rows=saved["rows"])
-        return Equation(
-            discretize(
-                layout, dataclasses.replace(plan, grid=grid, degree=saved["degree"]), timed=True
-            )
-        )
+        with archive.damage_reported(self.path):
+            saved = self.saved["plan"]
+            grid, rows = unpack_grid(saved), saved["rows"]
+            degree = integer("the degree", saved["degree"], 2, MOST_DEGREE + 1)
+            require(rows in ("energy", "collocation", "volumes"), "the rows are unknown")
+        plan = make_plan(layout, method, timed=True, rows=rows)
+        plan = dataclasses.replace(plan, grid=grid, degree=degree)
+        return Equation(discretize(layout, plan, timed=True))
 
-    def identify(self, equation: Equation, schedule: Schedule, probes: list[str]) -> None:
+    def restore(self, stepper: Stepper, output: Output, probes: Probes) -> None:
+        assert self.saved is not None
+        with archive.damage_reported(self.path):
+            state, run = self.saved["state"], self.saved["run"]
+            unknowns = stepper.equation.form.unknowns
+            require(state["stepper"].keys() == stepper.state().keys(), "the state is incomplete")
+            floats("the state", state["stepper"]["values"], None, unknowns)
+            integer("the number of steps", state["stepper"]["count"], 1)
+            stepper.restore(state["stepper"])
+            values = floats("the saved values", run["coefficients"], None, unknowns)
+            output.restore(state["output"], values)
+            require(output.recent[-1][0] == stepper.now, "the state is of two different times")
+            probes.restore(floats("the probe times", run["probe_times"], None), dict(run["probes"]))
+            stepper.equation.factorizations = integer("a count", run["factorizations"], 0)
+
+    def identify(self, equation: Equation, schedule: Schedule, probes: list[Any]) -> None:
         """Note what defines this run, and refuse a saved one that differs."""
         form = equation.form
         self._identity = {
             "domain": _domain(form.layout),
             "method": _method(form.plan.method),
             **{name: _plain(value) for name, value in vars(schedule).items()},
-            "probes": sorted(probes),
+            "set of probes": probes,
+            "numbering": _numbering(equation),
             **_samples(equation, schedule.t_end),
         }
         for name, value in self._identity.items() if self.saved is not None else ():
@@ -73,30 +101,37 @@ class Checkpoint:
             )
         else:
             same = type(saved) is type(value) and saved == value
+        if not same and name == "numbering":
+            raise ValueError(
+                f"the checkpoint {self.path} numbers its unknowns differently, so it is from "
+                "another problem or another release of cutspline. Resume with the one that wrote "
+                "it; cutspline.load reads its results in any case."
+            )
         if not same:
             what = {"times": "save_at", "chosen": "save_at"}.get(name, name)
             raise ValueError(
-                f"the checkpoint {self.path} is from a run with a different {what}. Resume with the "
-                "same problem and settings, or give another path to start afresh."
+                f"the checkpoint {self.path} is from a run with a different {what}. Resume with "
+                "the same problem and settings, or give another path to start afresh."
             )
 
     @property
     def due(self) -> bool:
         return self.interrupted or time.monotonic() - self._written >= self._every
 
-    def write(self, equation: Equation, state: dict[str, Any]) -> None:
-        plan = equation.form.plan
-        grid = {"lines": plan.grid.lines, "cells": plan.grid.cells, "child": plan.grid.child}
+    def write(self, stepper: Stepper, output: Output, run: Run) -> None:
+        plan = stepper.equation.form.plan
         content = {
             "identity": self._identity,
-            "plan": grid | {"rows": plan.rows, "degree": plan.degree},
+            "plan": pack_grid(plan.grid) | {"rows": plan.rows, "degree": plan.degree},
+            "state": {"stepper": stepper.state(), "output": output.state()},
+            "run": pack_run(run, complete=False),
         }
-        archive.write(self.path, "checkpoint", content | {"state": state})
+        archive.write(self.path, "checkpoint", content)
         self._written = time.monotonic()
 
     @contextlib.contextmanager
     def deferring_interrupts(self) -> Iterator[None]:
-        """The first Ctrl-C waits for the step to end, so that the state is whole; a second does not."""
+        """One Ctrl-C waits for the step to end, which keeps the state whole; two do not."""
         ours = threading.current_thread() is threading.main_thread()
         if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
             yield
@@ -142,6 +177,11 @@ def _digest(*arrays: Any) -> Floats:
 
 def _domain(layout: Layout) -> Floats:
     return _digest(*(part.arcs.coefficients for part in layout.parts))
+
+
+def _numbering(equation: Equation) -> Floats:
+    spaces = [site.space for site in equation.form.sites]
+    return _digest(*(s.extraction @ np.arange(s.size) for s in spaces), equation.form.points)
 
 
 def _samples(equation: Equation, t_end: float) -> dict[str, Any]:

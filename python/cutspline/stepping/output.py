@@ -26,11 +26,13 @@ class Output:
         self._next = float(self.times[done]) if done < len(self.times) else np.inf
 
     def state(self) -> dict[str, Any]:
-        return {"values": self.values, "recent": list(self.recent), "origin": self.origin}
+        return {"done": len(self.values), "recent": list(self.recent), "origin": self.origin}
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self.values, self.origin = state["values"], state["origin"]
-        self.recent.extend(state["recent"])
+    def restore(self, state: dict[str, Any], values: Floats) -> None:
+        """`values` begins with those that were emitted when the state was taken."""
+        self.values = [values[k] for k in range(state["done"])]
+        self.origin = float(state["origin"])
+        self.recent.extend((float(t), v.reshape(values.shape[1])) for t, v in state["recent"])
         self._aim()
 
     def restart(self) -> None:
@@ -51,6 +53,12 @@ class Output:
         while self.recent and self._next <= self.recent[-1][0]:
             self.values.append(self.at(self._next))
             self._aim()
+
+    def so_far(self) -> list[Floats]:
+        """The values at all times up to the last step's, and at that one. Nothing is emitted."""
+        t, value = self.recent[-1]
+        pending = self.times[len(self.values) : self.times.searchsorted(t)]
+        return [*self.values[: self.times.searchsorted(t)], *map(self.at, pending), value]
 
     def at(self, t: float) -> Floats:
         for time, value in self.recent:

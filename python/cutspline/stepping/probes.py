@@ -27,6 +27,10 @@ class Probes:
         self._probes = {
             n: p if callable(p) else _point_rows(n, p, form) for n, p in (probes or {}).items()
         }
+        self.places = [
+            [name, None if callable(probe) else [float(v) for v in probe]]
+            for name, probe in sorted((probes or {}).items())
+        ]
         self._single = form.layout.kind != "system"
         self._times = array.array("d")
         self._values = {name: array.array("d") for name in self._probes}
@@ -65,8 +69,12 @@ class Probes:
 
     def restore(self, times: Floats, series: Mapping[str, Floats]) -> None:
         self._times = array.array("d", times.tobytes())
-        for name, values in series.items():
+        for name in self._probes:
+            values = np.asarray(series[name], dtype=float)
+            if len(values) != len(times):
+                raise ValueError(f"probe {name!r} has the wrong length")
             self._values[name] = array.array("d", values.tobytes())
+            self._shapes[name] = values.shape[1:]
 
 
 def _point_rows(name: str, point: Any, form: Form) -> Sparse:

@@ -35,10 +35,12 @@ class Record:
             Equation(discretize(layout, plan.halved(), timed=True)), schedule.finer()
         )
 
-    def _solution(self, t: float, value: Floats, better: Callable[[], Solution]) -> Solution:
+    def _solution(
+        self, t: float, value: Floats, better: Callable[[], Solution], steps: int | None = None
+    ) -> Solution:
         # Boundary data that jumps at t has not acted yet.
         seen = float(np.nextafter(t, 0)) if t in self._schedule.stops else t
-        return make_solution(self._form, value, t, better, seen)
+        return make_solution(self._form, value, t, better, seen, steps)
 
     def passing(self, t: float, value: Floats) -> Solution:
         """The solution at a step, for a probe or a callback."""
@@ -56,7 +58,9 @@ class Record:
         schedule = self._schedule.until(t) if t > 0 else self._schedule
         finer = functools.cache(lambda: self._finer(schedule))
         solutions = [
-            self._solution(time, value, functools.partial(lambda time: finer().at(time), time))
+            self._solution(
+                time, value, functools.partial(lambda time: finer().at(time), time), steps
+            )
             for time, value in zip(schedule.times.tolist() if t > 0 else [0.0], values, strict=True)
         ]
 

@@ -14,6 +14,8 @@ from .adaptive import AdaptiveSteps
 from .equation import Equation
 from .uniform import UniformSteps
 
+Stepper = UniformSteps | AdaptiveSteps
+
 _DEFAULT_TOL = 1e-6
 _DEFAULT_STEPS = 1024  # where the paper's scheme is asked for without a number of steps
 _ALL_KEPT_UP_TO = 256
@@ -44,7 +46,9 @@ class Schedule:
 
     def finer(self) -> "Schedule":
         if self.tol is not None:
-            return dataclasses.replace(self, tol=self.tol / 16)
+            # Steps come in powers of four and slip by their fourth power, so a smaller factor
+            # could choose the same steps again and see no error.
+            return dataclasses.replace(self, tol=self.tol / 256)
         return dataclasses.replace(self, steps=2 * (self.steps or 0))
 
     def until(self, t: float) -> "Schedule":
@@ -57,7 +61,7 @@ class Schedule:
             jumps=tuple(jump for jump in self.jumps if jump < t),
         )
 
-    def stepper(self, equation: Equation) -> UniformSteps | AdaptiveSteps:
+    def stepper(self, equation: Equation) -> Stepper:
         if self.steps is None:
             assert self.tol is not None
             return AdaptiveSteps(equation, self.stops, self.times, self.tol)

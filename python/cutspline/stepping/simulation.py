@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from ..errors import BlowUpError, ConvergenceError, warn_accuracy
+from ..errors import warn_accuracy
 from ..model import data
 from ..progress import Progress
 from ..residual import Fit
+from ..results.run import Run
 from ..results.solution import Solution
 from .checkpoint import Checkpoint
 from .equation import Equation
@@ -48,17 +49,15 @@ class Simulation:
             watched[np.unique(np.linspace(len(watched) - 1, 0, _CHECKS).astype(int))]
         )
         if checkpoint is not None:
-            checkpoint.identify(equation, schedule, list(probes or ()))
+            checkpoint.identify(equation, schedule, self._probes.places)
         if checkpoint is not None and checkpoint.saved is not None:
-            state = checkpoint.saved["state"]
-            self._stepper.restore(state["stepper"])
-            self._output.restore(state["output"])
-            self._probes.restore(state["probe_times"], dict(state["probes"]))
+            checkpoint.restore(self._stepper, self._output, self._probes)
             self._checks = [t for t in self._checks if t > self._stepper.now]
         else:
             self._observe(0.0, equation.initial)
+        self._steps = self._stepper.count
 
-    def run(self, progress: bool | None, *, check: bool = True) -> Any:
+    def run(self, progress: bool | None, *, check: bool = True) -> Run:
         checkpoint, stepper = self._checkpoint, self._stepper
         deferred = (
             contextlib.nullcontext() if checkpoint is None else checkpoint.deferring_interrupts()
@@ -67,26 +66,40 @@ class Simulation:
             with Progress(progress) as bar, deferred:
                 for t, value in stepper:
                     self._observe(t, value)
+                    self._steps += 1
                     if check and self._checks and t >= self._checks[0]:
                         self._check(t, value)
-                    stop = self._callback is not None and data.call(
-                        "callback", self._callback, ("solution",), self._record.passing(t, value)
-                    )
+                    stop = self._asked_to_stop(t, value)
+                    interrupted = checkpoint is not None and checkpoint.interrupted
                     if checkpoint is not None and checkpoint.due:
                         self._save()
-                    if checkpoint is not None and checkpoint.interrupted and self._settled:
+                    if interrupted and self._settled:
                         raise KeyboardInterrupt
                     if stop:
                         break
                     if bar.due:
                         bar.update(t / self._schedule.t_end, f"t = {t:.4g}")
-        except (BlowUpError, ConvergenceError, KeyboardInterrupt) as error:
-            self._save()
+        except (Exception, KeyboardInterrupt) as error:
             vars(error)["run"] = self._result()
+            # These two can strike halfway through an update, which must not replace a good state.
+            if not isinstance(error, KeyboardInterrupt | MemoryError):
+                with contextlib.suppress(OSError):
+                    self._save()
             raise
         self._save()
         self._warn()
         return self._result()
+
+    def _asked_to_stop(self, t: float, value: Floats) -> bool:
+        if self._callback is None:
+            return False
+        answer = data.call(
+            "callback", self._callback, ("solution",), self._record.passing(t, value)
+        )
+        # Only True counts, so that a callback may end with a call that returns something else.
+        if isinstance(answer, np.ndarray) and answer.size > 1:
+            raise TypeError("callback must return True, False or None; use .any() on an array")
+        return isinstance(answer, bool | np.bool_ | np.ndarray) and bool(answer)
 
     def _observe(self, t: float, value: Floats) -> None:
         if self._probes:
@@ -102,12 +115,7 @@ class Simulation:
 
     def _save(self) -> None:
         if self._checkpoint is not None and self._settled:
-            state = {"stepper": self._stepper.state(), "output": self._output.state()}
-            series = {
-                "probe_times": self._probes.times,
-                "probes": list(self._probes.series.items()),
-            }
-            self._checkpoint.write(self._equation, state | series)
+            self._checkpoint.write(self._stepper, self._output, self._result())
 
     def _check(self, t: float, value: Floats) -> None:
         self._checks = [time for time in self._checks if time > t]
@@ -126,21 +134,17 @@ class Simulation:
     def _warn(self) -> None:
         if self._jerky is not None:
             warn_accuracy(
-                f"the solution changes too abruptly near t = {self._jerky:.4g} for steps this long. "
-                "Use more steps, or tol in place of steps."
+                f"the solution changes too abruptly near t = {self._jerky:.4g} for steps this "
+                "long. Use more steps, or tol in place of steps."
             )
         elif self._worst is not None:
             self._worst[1].warn_if_rough(f" at t = {self._worst[0]:.4g}")
 
-    def _result(self) -> Any:
-        self._output.flush()
-        t, value = self._output.recent[-1]
-        values = self._output.values
-        if not values or self._output.times[len(values) - 1] < t:
-            values = [*values, value]
-        stats = self._stepper.count, self._equation.factorizations
+    def _result(self) -> Run:
+        t, values = self._output.recent[-1][0], self._output.so_far()
+        stats = self._steps, self._equation.factorizations
         return self._record.run(t, values, *stats, self._probes.times, self._probes.series)
 
 
-def _rerun(equation: Equation, schedule: Schedule) -> Any:
+def _rerun(equation: Equation, schedule: Schedule) -> Run:
     return Simulation(equation, schedule).run(None, check=False)

@@ -43,13 +43,13 @@ def survey(
     fit = resolve(layout, method, leap, timed=True, target=target, budget=budget)
     # Reactions and moving data make features that one long step does not show.
     problems = [part.problem for part in layout.parts]
-    if (
+    lively = (
         layout.reacts
         or fit.form.moves
         or any(callable(p.source) or p.velocity is not None for p in problems)
-    ):
-        if fit.form.plan.rows == "energy":
-            fit = refine(pilot(fit.form.plan), pilot, 10 * target, budget, rounds=3)
+    )
+    if lively and fit.form.plan.rows == "energy":
+        fit = refine(pilot(fit.form.plan), pilot, 10 * target, budget, rounds=3)
     return Equation(fit.form)
 
 

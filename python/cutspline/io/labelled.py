@@ -1,0 +1,47 @@
+"""Results as xarray datasets."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..results.run import Run
+from ..results.solution import Solution
+from .lattice import Lattice
+
+
+def solution_dataset(solution: Solution, resolution: int) -> Any:
+    dataset = _dataset([solution], resolution).isel(t=0)
+    return dataset if solution.time is None else dataset.assign_coords(t=solution.time)
+
+
+def run_dataset(run: Run, resolution: int) -> Any:
+    dataset = _dataset(run._solutions, resolution).assign_coords(t=run.times)
+    if run.probes:
+        dataset = dataset.assign_coords(probe_t=run.probe_times)
+    for given, series in run.probes.items():
+        name = given
+        while name in dataset.variables or name in dataset.dims:
+            name = "probe_" + name
+        axes = [f"{name}_axis{k}" for k in range(series.ndim - 1)]
+        if series.shape[1:] == (dataset.sizes.get("species"),):
+            axes = ["species"]
+        dataset[name] = ("probe_t", *axes), series.copy(), {"long_name": given}
+    return dataset.assign_attrs(steps=run.steps)
+
+
+def _dataset(solutions: Sequence[Solution], resolution: int) -> Any:
+    try:
+        import xarray
+    except ImportError as error:
+        raise ImportError('to_xarray needs xarray: pip install "cutspline[xarray]"') from error
+    lattice = Lattice(solutions[0], resolution)
+    shape = len(lattice.y), len(lattice.x)
+    values = np.array([lattice.values(s) for s in solutions]).reshape(len(solutions), -1, *shape)
+    dataset = xarray.Dataset(
+        {"u": (("t", "species", "y", "x"), values)},
+        {"x": lattice.x, "y": lattice.y, "species": np.arange(values.shape[1])},
+    )
+    if solutions[0]._snapshot.kind == "composite":
+        dataset["region"] = ("y", "x"), lattice.region.reshape(shape)
+    return dataset if lattice.species else dataset.isel(species=0, drop=True)

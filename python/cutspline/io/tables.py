@@ -1,0 +1,61 @@
+"""CSV files."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..results.run import Run
+from ..results.solution import Solution
+from .archive import replacing
+from .lattice import Lattice
+
+
+def write_values(path: Path, solutions: Sequence[Solution], resolution: int) -> None:
+    """A row for each time and each grid point in the domain."""
+    first = solutions[0]
+    lattice = Lattice(first, resolution)
+    inside = lattice.region >= 0
+    place = dict(zip("xy", lattice.points[inside].T, strict=True))
+    if first._snapshot.kind == "composite":
+        place["region"] = lattice.region[inside]
+    timed = first.time is not None
+    names = [f"u{k}" for k in range(len(first))] if lattice.species else ["u"]
+    blocks = (
+        [np.full(inside.sum(), s.time)] * timed + [*place.values(), *lattice.values(s)[:, inside]]
+        for s in solutions
+    )
+    _write(path, ["t"] * timed + [*place, *names], blocks)
+
+
+def write_probes(path: Path, run: Run) -> None:
+    """A row for each step, and a column for each number of each probe."""
+    names, columns = ["t"], [run.probe_times]
+    for name, series in run.probes.items():
+        for index in np.ndindex(series.shape[1:]):
+            names.append(_as_text(name) + "".join(f"[{k}]" for k in index))
+            columns.append(series[(slice(None), *index)])
+    _write(path, names, [columns])
+
+
+def _as_text(name: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    risky = name.lstrip().startswith(tuple("=+-@＝＋－＠")) or name.startswith(tuple("\t\r\n"))
+    return "'" + name if risky else name
+
+
+def _write(path: Path, names: list[str], blocks: Iterable[Sequence[Any]]) -> None:
+    # Excel takes UTF-8 for a legacy code page unless the file is marked.
+    encoding = "utf-8" if "".join(names).isascii() else "utf-8-sig"
+    with replacing(path) as file:
+        text = io.TextIOWrapper(file, encoding, "backslashreplace", newline="")
+        try:
+            plain = all(name.isidentifier() for name in names)
+            csv.writer(text, quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL).writerow(names)
+            for columns in blocks:
+                csv.writer(text).writerows(zip(*(c.tolist() for c in columns), strict=True))
+        finally:
+            text.detach()

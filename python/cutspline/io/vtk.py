@@ -1,0 +1,69 @@
+"""VTK's XML files: an unstructured grid (.vtu), and a time series of them (.pvd)."""
+
+import base64
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement
+
+import numpy as np
+
+from ..results.solution import Solution
+from .archive import replacing
+from .mesh import Mesh
+
+_TRIANGLE, _QUAD = 5, 9
+_TYPES = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
+
+
+def write_grid(path: Path, solution: Solution, mesh: Mesh) -> None:
+    root = _document("UnstructuredGrid")
+    if solution.time is not None:
+        fields = SubElement(root[0], "FieldData")
+        _add(fields, "TimeValue", "Float64", [solution.time], NumberOfTuples="1")
+    counts = {"NumberOfPoints": str(len(mesh.points)), "NumberOfCells": str(len(mesh.sizes))}
+    piece = SubElement(root[0], "Piece", counts)
+    points = np.pad(mesh.points, ((0, 0), (0, 1)))
+    _add(SubElement(piece, "Points"), "Points", "Float64", points, NumberOfComponents="3")
+    cells = SubElement(piece, "Cells")
+    _add(cells, "connectivity", "Int64", mesh.corners)
+    _add(cells, "offsets", "Int64", mesh.sizes.cumsum())
+    _add(cells, "types", "UInt8", np.where(mesh.sizes == 3, _TRIANGLE, _QUAD))
+    values = mesh.values(solution)
+    at_points = SubElement(piece, "PointData", Scalars=next(iter(values)))
+    for name, field in values.items():
+        _add(at_points, name, "Float64", field)
+    if solution._snapshot.kind == "composite":
+        _add(SubElement(piece, "CellData"), "region", "Int64", mesh.region)
+    _write(path, root)
+
+
+def write_series(path: Path, solutions: Sequence[Solution], mesh: Mesh) -> list[Path]:
+    root, written = _document("Collection"), [path]
+    for k, solution in enumerate(solutions):
+        written.append(path.with_name(f"{path.stem}_{k:04d}.vtu"))
+        write_grid(written[-1], solution, mesh)
+        SubElement(root[0], "DataSet", timestep=repr(solution.time), file=written[-1].name)
+    _write(path, root)  # last, so that it never lists a missing file
+    return written
+
+
+def _document(kind: str) -> Element:
+    root = Element(
+        "VTKFile", type=kind, version="1.0", byte_order="LittleEndian", header_type="UInt64"
+    )
+    SubElement(root, kind)
+    return root
+
+
+def _add(parent: Element, name: str, kind: str, values: Any, **more: str) -> None:
+    raw = np.asarray(values, dtype=_TYPES[kind]).tobytes()
+    item = SubElement(parent, "DataArray", more, type=kind, Name=name, format="binary")
+    item.text = base64.b64encode(len(raw).to_bytes(8, "little") + raw).decode()
+
+
+def _write(path: Path, root: Element) -> None:
+    ElementTree.indent(root)
+    with replacing(path) as file:
+        ElementTree.ElementTree(root).write(file, encoding="utf-8", xml_declaration=True)
