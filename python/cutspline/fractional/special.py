@@ -4,7 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
+
+# The library's closed forms divide by z, so small arguments go through the series.
+_SERIES_WITHIN = 0.25
+_SERIES_TERMS = 40
 
 
 def mittag_leffler(z: ArrayLike, alpha: float, beta: float = 1.0) -> Any:
@@ -13,26 +18,46 @@ def mittag_leffler(z: ArrayLike, alpha: float, beta: float = 1.0) -> Any:
     `z` is a number or an array; the result is real where `z` is. The relaxation
     D^alpha u = -k u has the solution u(0) * mittag_leffler(-k * t**alpha, alpha).
     """
-    import pymittagleffler
-
-    if not (math.isfinite(alpha) and alpha > 0 and math.isfinite(beta)):
+    try:
+        usable = math.isfinite(alpha) and alpha > 0 and math.isfinite(beta)
+    except TypeError:
+        raise TypeError(
+            f"mittag_leffler needs one real number each for alpha and beta, not {alpha!r} and {beta!r}"
+        ) from None
+    if not usable:
         raise ValueError(
             f"mittag_leffler needs a finite alpha > 0 and a finite beta, not {alpha} and {beta}"
         )
     alpha, beta = float(alpha), float(beta)
-    if isinstance(z, float) and math.isfinite(z):
-        value = pymittagleffler.mittag_leffler(z, alpha, beta)
+    if isinstance(z, float) and _SERIES_WITHIN < abs(z) < math.inf:
+        value = _library(z, alpha, beta)
         if value is not None and math.isfinite(value.real):
-            return value.real
+            return float(value.real)
 
     points = np.asarray(z)
     if points.dtype.kind not in "biufc":
         raise TypeError(f"mittag_leffler needs numbers for z, not {z!r}")
-    finite = np.isfinite(points)
+    small = np.abs(points.astype(complex)) <= _SERIES_WITHIN
+    large = np.isfinite(points) & ~small
     values = np.full(points.shape, np.nan, dtype=complex)
-    values[finite] = pymittagleffler.mittag_leffler(points[finite].astype(complex), alpha, beta)
+    if small.any():
+        k = np.arange(_SERIES_TERMS)
+        values[small] = np.polyval(
+            scipy.special.rgamma(alpha * k[::-1] + beta), points[small].astype(complex)
+        )
+    values[large] = _library(points[large].astype(complex), alpha, beta)
     # The library gives NaN on overflow, and has no limits at infinity.
     values[(points.imag == 0) & (points.real > 0) & ~np.isfinite(values)] = np.inf
     if alpha < 2:
         values[points == -np.inf] = 0
     return (values if points.dtype.kind == "c" else values.real)[()]
+
+
+def _library(z: Any, alpha: float, beta: float) -> Any:
+    import pymittagleffler
+
+    if (alpha, beta) == (3, 1):  # the library's closed form is three times too large
+        root = np.asarray(z, dtype=complex) ** (1 / 3)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return sum(np.exp(root * np.exp(2j * np.pi * k / 3)) for k in (-1, 0, 1)) / 3
+    return pymittagleffler.mittag_leffler(z, alpha, beta)

@@ -1,0 +1,97 @@
+"""cutspline demo: two of the paper's examples, each with its error and a picture."""
+
+import argparse
+import pathlib
+from typing import Any
+
+import numpy as np
+
+import cutspline as cs
+
+from .._arrays import Floats
+
+
+def register(commands: Any) -> None:
+    summary = "solve an example, print its error and draw it"
+    parser = commands.add_parser("demo", help=summary, description=summary)
+    parser.add_argument(
+        "example",
+        nargs="?",
+        choices=list(_EXAMPLES),
+        default="inclusion",
+        help="two regions with different orders (the default), or a nonlinear reaction",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=pathlib.Path,
+        default="cutspline-demo.png",
+        help="the picture to write (default: %(default)s)",
+    )
+    parser.set_defaults(run=_run)
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    from matplotlib.figure import Figure  # not pyplot, which may look for a display
+
+    if not arguments.output.parent.is_dir():
+        raise ValueError(f"there is no folder {arguments.output.parent} to write the picture in")
+    run = _EXAMPLES[arguments.example]()
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    for ax, t in zip(figure.subplots(1, 2), run.times[-2:], strict=True):
+        run.at(t).plot(ax, cmap="RdBu_r").set_title(f"t = {t:g}")
+    figure.savefig(arguments.output, dpi=110)
+    print(f"Wrote {arguments.output}")
+
+
+def _star() -> cs.Domain:
+    """The paper's non-convex domain (iv)."""
+    x = 1, 0.5, 0, -0.5, -1, -0.4, 0
+    y = 0.9, 1.051, 1.708, 0.791, 0.511, -0.107, 0.296
+    return cs.SplineShape(list(zip(x, y, strict=True)), end_slopes=((0, 1.7), (0, 1.7)))
+
+
+def _inclusion() -> cs.Run:
+    print("An inclusion of order 0.2 in a matrix of order 0.8, to t = 1", flush=True)
+
+    def waves(x: Floats, y: Floats) -> Floats:
+        return np.sin(2 * np.pi * x) * np.sin(2 * np.pi * y)
+
+    star = _star()
+    around = cs.Rectangle((-1.5, -1), (1.5, 2)) - star
+    inclusion = cs.Problem(star, order=0.2, initial=waves)
+    matrix = cs.Problem(around, order=0.8, initial=waves, boundary=cs.Dirichlet(0))
+    problem, method = cs.Composite([inclusion, matrix]), cs.Method(16, 5, rows="energy")
+    run = cs.evolve(problem, 1.0, 64, method, [1 / 16, 1.0], corrections=1)
+    print(f"{run.final.unknowns} unknowns, {run.steps} steps", flush=True)
+    print(f"Estimated relative error: {run.final.error_estimate:.1e}")
+    return run
+
+
+def _nonlinear() -> cs.Run:
+    print("D^0.5 u = Laplace u + u (1 - u^2) + g by the published method, to t = 2", flush=True)
+
+    def exact(x: Floats, y: Floats, t: float) -> Any:
+        return cs.mittag_leffler(-(t**0.5), 0.5) * np.sin(x) * np.sin(y)
+
+    problem = cs.Problem(
+        _star(),
+        order=0.5,
+        reaction=lambda u, x, y, t: u * (1 - u * u),
+        source=lambda x, y, t: (u := exact(x, y, t)) * u * u,
+        boundary=cs.Dirichlet(exact),
+        initial=lambda x, y: exact(x, y, 0.0),
+    )
+    method = cs.Method.published(cells=24, delta=0.01)
+    run = cs.evolve(problem, 2.0, 1024, method, [0.125, 2.0], corrections=3, stabilization=2.0)
+    lower, upper = problem.domain.bounds
+    x, y = np.meshgrid(*np.linspace(lower, upper, 201).T)
+    inside = problem.domain.contains(x, y)
+    truth = exact(x[inside], y[inside], 2.0)
+    error = np.linalg.norm(run.final(x[inside], y[inside]) - truth) / np.linalg.norm(truth)
+    print(f"{run.final.unknowns} unknowns, {run.steps} steps")
+    print(f"True relative error: {error:.1e}")
+    return run
+
+
+_EXAMPLES = {"inclusion": _inclusion, "nonlinear": _nonlinear}

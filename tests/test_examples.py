@@ -1,0 +1,48 @@
+"""Each example runs, draws its picture, and gives a number that holds up."""
+
+import math
+import pathlib
+import runpy
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import shapes
+
+import cutspline as cs
+
+EXAMPLES = pathlib.Path(__file__).resolve().parent.parent / "examples"
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch):
+    def run(name):
+        variables = runpy.run_path(str(EXAMPLES / f"{name}.py"))
+        assert plt.imread(f"{name}.png").std() > 0.1
+        return variables
+
+    monkeypatch.chdir(tmp_path)
+    yield run
+    plt.close("all")
+
+
+@pytest.mark.slow
+def test_two_order_inclusion(example):
+    result = example("two_order_inclusion")
+    # Other rows, another degree and another time scheme.
+    method = cs.Method(32, 7, rows="collocation")
+    reference = cs.evolve(result["problem"], 4, 256, method, [4], corrections=1).final
+    assert result["peak"] == pytest.approx(reference(0.25, 0.75), rel=2e-3)
+
+
+def test_fractional_pattern(example):
+    result = example("fractional_pattern")
+    final, flower = result["run"].final, result["flower"]
+    x, y, _ = shapes.lattice(flower, 61)
+    assert np.ptp(final[0](x, y)) > 1.5
+    # Summed over both species and the domain, D^0.9 (total mean) = RATE (1 - mean). The total
+    # changed early, so its derivative is now close to that of a step at t = 0.
+    change = final.integral().sum() / flower.area - 1.9
+    derivative = change * final.time**-0.9 / math.gamma(0.1)
+    print(result["mean"], derivative / result["RATE"])
+    assert result["mean"] == pytest.approx(1 - derivative / result["RATE"], abs=3e-4)
