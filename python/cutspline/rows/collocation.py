@@ -15,12 +15,13 @@ from ..model.layout import Layout, Part
 from ..plan import Plan
 from ..space import sampling
 from ..space.quadrature import BoundaryRule, Rule, boundary_rule, gauss
-from ..space.splines import DX, DY, VALUE, Derivative, Space
+from ..space.splines import DX, DY, VALUE, Derivative, Samples, Space
 from .form import Form, Patch, Site, grouped, scaled_rows
 from .least_squares import LeastSquares
 
 # With rows scaled so that each measures an error in u, the boundary's count this much more.
 _BOUNDARY_WEIGHT = 10.0
+_SMOOTHING = 1e-4
 Terms = dict[Derivative, Values]
 
 
@@ -100,9 +101,21 @@ class Collocation(Form):
         return site.samples.rows(list(terms), factors, site.dofs.start, self.unknowns)
 
     def project(self, values: Floats) -> Floats:
+        """A faint penalty on curvature continues the spline smoothly across slivers.
+
+        Wild coefficients there would persist, as regularization pulls towards the last step.
+        """
         blocks = [self.rows(site, {VALUE: 1.0}, np.sqrt(site.rule.weights)) for site in self.sites]
-        fit = LeastSquares.scaled(blocks, self.unknowns, 1e-16, self.plan.threads)
-        return fit.solve(np.sqrt(self.weights) * values, None)
+        for site in self.sites:
+            cut = site.space.cut
+            rule = sampling.whole_cell_points(cut, site.space.degree + 1)
+            samples, (hx, hy) = Samples(site.space, rule.element, rule.points), cut.sides[rule.element].T
+            for term in (2, 0), (1, 1), (0, 2):
+                factors = _SMOOTHING * np.sqrt(rule.weights) * hx ** term[0] * hy ** term[1]
+                blocks.append(samples.rows([term], factors[:, None], site.dofs.start, self.unknowns))
+        right = np.zeros(sum(b.height for b in blocks))
+        right[: self.points] = np.sqrt(self.weights) * values
+        return LeastSquares.scaled(blocks, self.unknowns, 1e-24, self.plan.threads).solve(right, None)
 
 
 class Volumes(Collocation):

@@ -14,11 +14,13 @@ import scipy
 
 from .._arrays import Bools, Floats, Ints, Sparse, offsets
 from ..linalg import QR, Blocks
+from ..model import data
 from ..model.conditions import Condition, Flux, Neumann, Robin
 from ..model.contacts import Link
-from ..model.data import Values
+from ..model.data import Values, is_nonzero
 from ..model.diffusivity import Tensor
 from ..model.layout import Part
+from ..model.problem import velocity_at
 from ..model.symmetry import region_weights
 from ..space.numbering import selection
 from ..space.quadrature import BoundaryRule, Rule, boundary_rule
@@ -178,6 +180,10 @@ class EnergyOperator:
             if not len(own):
                 continue
             penalty = stiffness[k] * side.site.space.degree**2 / side.width
+            if side.site.velocity is not None:
+                # What flows in must be held more firmly, or advection feeds on the mismatch.
+                speed = (velocity_at(side.site.part.problem, *data.columns(side.points)) * side.normals).sum(axis=1)
+                penalty = penalty + self._scale[side.site] * unit**2 * np.maximum(-speed, 0)
             mismatch = jump
             if conductance is not None:
                 # A blend that is Robin's term for a small conductance and tends to Dirichlet's.
@@ -291,18 +297,17 @@ class EnergySolver:
         result = np.zeros(form.unknowns) if guess is None else guess
         inflow = 0.0 if operator.loading is None else operator.loading @ edge
         # In a run, regularization towards the last step is part of the scheme.
-        for _ in range(1 if form.timed and guess is not None else _SWEEPS):
+        for sweep in range(1 if form.timed else _SWEEPS):
+            fresh = guess is None and sweep == 0
             left = load.copy()
             for site, shift in zip(form.sites, self._shift, strict=True):
-                if memory is not None and isinstance(shift, float):
-                    left[site.span] += site.values(memory - shift * result)
-                    continue
                 if memory is not None:
                     left[site.span] += site.values(memory)
-                if np.any(shift):
+                if is_nonzero(shift) and not fresh:
                     left[site.span] -= shift * site.values(result)
             residual = form.integrate(left, form.scales) + inflow
-            residual -= operator.force(result, edge)[: form.unknowns]
+            if not fresh or edge.any():
+                residual -= operator.force(result, edge)[: form.unknowns]
             result = result + self.qr.solve_normal(residual)
         return result
 

@@ -36,6 +36,14 @@ def tensor_points(cut: CutCells, densities: list[Density], kind: Ints, *, even: 
     return Rule(element, points.compress(keep, 0), weights)
 
 
+def whole_cell_points(cut: CutCells, count: int) -> Rule:
+    """Gauss points all over each cut cell, outside the domain too."""
+    _, points, weights = _patterns(((count, count),), False)
+    element = np.flatnonzero(cut.is_cut[cut.nodes])
+    points = (cut.lower[element, None] + cut.sides[element, None] * points).reshape(-1, 2)
+    return Rule(element.repeat(count**2), points, np.outer(cut.sides[element].prod(axis=1), weights).ravel())
+
+
 def uniform_points(cut: CutCells, density: Density) -> Rule:
     """The paper's first set: the same p x q points in every cell."""
     return tensor_points(cut, [density], np.zeros(len(cut), dtype=np.int64), even=True)
@@ -56,9 +64,16 @@ def graded_points(cut: CutCells, density: Density) -> Rule:
     return tensor_points(cut, [(5, 5), density, (2 * density[0], 2 * density[1])], kind, even=True)
 
 
+def _spanned(cut: CutCells) -> tuple[float, float]:
+    """How many cells the domain is wide and high; a region of a composite may fill few."""
+    lower, upper = cut.arcs.extent
+    across, up = ((upper - lower) / cut.sides.max(axis=0)).tolist()
+    return max(across + 1e-9, 0.05), max(up + 1e-9, 0.05)
+
+
 def spline_points(cut: CutCells, degree: int) -> Rule:
     """Gauss points for B-splines, which bring one unknown to an inner cell and more to the rim."""
-    shape = cut.grid.shape
+    shape = _spanned(cut)
     inner, rim = (
         (int(math.ceil(base + extra / shape[0])), int(math.ceil(base + extra / shape[1])))
         for base, extra in ((1.6, degree), (1.5 + degree / 2, degree))
@@ -71,7 +86,7 @@ def spline_boundary_points(cut: CutCells, arcs: Bools, degree: int) -> BoundaryR
     share = np.hypot(
         *((pieces.ends[:, 1] - pieces.ends[:, 0]) / cut.sides[element]).T
     )
-    density = 2 + degree / 3 + degree / min(cut.grid.shape)
+    density = 2 + degree / 3 + degree / min(_spanned(cut))
     return rule_on_pieces(
         cut.arcs, pieces, element, np.ceil(0.5 + density * share).astype(np.int64)
     )

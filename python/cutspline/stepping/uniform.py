@@ -17,7 +17,7 @@ _CHECK_EVERY = 16  # steps between looks at the reaction's stiffness, once the s
 
 
 class UniformSteps:
-    """`exponents` holds each part's corrections, equally many for all."""
+    """`exponents` holds each part's corrections."""
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class UniformSteps:
         ]
         self.histories: list[History] = []
         # Rows: the last value, the one before it, then the corrected steps' less the initial one.
-        self.values = np.zeros((2 + len(exponents[0]), equation.form.unknowns))
+        self.values = np.zeros((2 + max(map(len, exponents)), equation.form.unknowns))
         self.reactions = np.zeros(
             (len(self.values), equation.form.points if equation.reaction else 0)
         )
@@ -133,7 +133,7 @@ class UniformSteps:
             return self.histories[0].extrapolation() @ rows
         return np.concatenate(
             [
-                h.extrapolation() @ rows[:, part]
+                h.extrapolation() @ rows[: 2 + len(h.opening), part]
                 for h, part in zip(self.histories, parts, strict=True)
             ]
         )
@@ -151,7 +151,7 @@ class UniformSteps:
     def _start(self) -> Floats:
         """The opening values. Their starting weights couple them, so they are solved for together."""
         equation, form = self.equation, self.equation.form
-        corrections = len(self.exponents[0])
+        corrections = len(self.values) - 2
         count = max(corrections, 1)
         first_reaction = np.zeros(0)
         stiffness = [0.0] * len(form.sites)
@@ -200,7 +200,7 @@ class UniformSteps:
         ):
             matrix = scipy.linalg.toeplitz(convolution_weights(order, count), np.zeros(count))
             if len(exponents):
-                matrix += StartingWeights(order, exponents).derivative(np.arange(1, count + 1))
+                matrix[:, : len(exponents)] += StartingWeights(order, exponents).derivative(np.arange(1, count + 1))
             matrices.append(rate * matrix)
         times = [self.time(n) for n in range(1, count + 1)]
         sources, edges = [equation.source(t) for t in times], [equation.edge(t) for t in times]
