@@ -8,7 +8,6 @@ import _paths
 import matplotlib.pyplot as plt
 import numpy as np
 import paper_cases as cases
-import shapes
 
 import cutspline as cs
 
@@ -101,7 +100,7 @@ def transient_convergence() -> None:
 
 def draw_run(axes: Any, title: str, run: cs.Run) -> None:
     for t in TIMES:
-        run.at(t).plot(next(axes), cmap="RdBu_r").set_title(f"{title}, t = {t:g}", fontsize=9)
+        run.at(t).plot(next(axes)).set_title(f"{title}, t = {t:g}", fontsize=9)
 
 
 def example_41() -> None:

@@ -68,8 +68,8 @@ def default_method() -> bool:
     problem, _ = cases.example_42()
     theirs = cs.evolve(problem, 2**-9, 2, published(64), corrections=1).final.unknowns
     met = True
-    for label, method in ("Method()", None), ("Method(cells=8)", cs.Method(cells=8)):
-        *errors, unknowns = cases.example_42_errors(method)
+    for label, steps, tol in ("2048 steps", 2048, None), ("tol = 1e-5", None, 1e-5):
+        *errors, unknowns = cases.example_42_errors(None, steps, tol)
         for name, error, printed in zip("uv", errors, cases.TABLE_4[64], strict=True):
             met &= compare(f"{name}, {label}", error, printed, 0, 1)
         met &= compare(f"unknowns, {label}", unknowns, theirs, 0, 0.1)

@@ -26,5 +26,5 @@ print(f"u(0.25, 0.75) at t = 4: {peak:.6f}")
 
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
 for ax, t in zip(axes, (0.01, 4), strict=True):
-    run.at(t).plot(ax, cmap="RdBu_r").set_title(f"t = {t}")
+    run.at(t).plot(ax).set_title(f"t = {t}")
 figure.savefig("two_order_inclusion.png", dpi=80)

@@ -166,11 +166,11 @@ def example_42():
     return cs.Composite(regions, cs.Interface(match="gradient")), exact
 
 
-def example_42_errors(method, steps=2048):
+def example_42_errors(method, steps=2048, tol=None):
     """The absolute errors of both regions at t = 2, and the number of unknowns."""
     problem, exact = example_42()
     regions = problem.regions
-    final = cs.evolve(problem, 2.0, steps, method, [2.0], corrections=1).final
+    final = cs.evolve(problem, 2.0, steps, method, [2.0], tol, corrections=steps and 1).final
     errors = [shapes.error(final[k], exact, regions[k].domain, relative=False) for k in (0, 1)]
     return *errors, final.unknowns
 

@@ -85,9 +85,10 @@ def test_kkt_with_dependent_constraints():
 @pytest.mark.parametrize("kind", ["Dirichlet", "Neumann"])
 @pytest.mark.parametrize("name", DOMAINS)
 def test_second_order_in_space(name, kind):
-    assert (
-        space_order(model(name, cases.neumann(DOMAINS[name]) if kind == "Neumann" else None)) > 1.7
-    )
+    problem = model(name, cases.neumann(DOMAINS[name]) if kind == "Neumann" else None)
+    # With Neumann data, the tight bends of Case III delay the asymptotic range.
+    cells = (128, 256) if (name, kind) == ("Case III", "Neumann") else (16, 32, 64)
+    assert space_order(problem, cells) > 1.7
 
 
 def test_mixed_conditions():

@@ -39,7 +39,7 @@ def _run(arguments: argparse.Namespace) -> None:
     run = _EXAMPLES[arguments.example]()
     figure = Figure(figsize=(10, 4), layout="constrained")
     for ax, t in zip(figure.subplots(1, 2), run.times[-2:], strict=True):
-        run.at(t).plot(ax, cmap="RdBu_r").set_title(f"t = {t:g}")
+        run.at(t).plot(ax).set_title(f"t = {t:g}")
     figure.savefig(arguments.output, dpi=110)
     print(f"Wrote {arguments.output}")
 
@@ -62,7 +62,7 @@ def _inclusion() -> cs.Run:
     inclusion = cs.Problem(star, order=0.2, initial=waves)
     matrix = cs.Problem(around, order=0.8, initial=waves, boundary=cs.Dirichlet(0))
     problem, method = cs.Composite([inclusion, matrix]), cs.Method(16, 5, rows="energy")
-    run = cs.evolve(problem, 1.0, 64, method, [1 / 16, 1.0], corrections=1)
+    run = cs.evolve(problem, 1.0, 64, method, [0.25, 1.0], corrections=1)
     print(f"{run.final.unknowns} unknowns, {run.steps} steps", flush=True)
     print(f"Estimated relative error: {run.final.error_estimate:.1e}")
     return run

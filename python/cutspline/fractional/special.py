@@ -22,7 +22,7 @@ def mittag_leffler(z: ArrayLike, alpha: float, beta: float = 1.0) -> Any:
         usable = math.isfinite(alpha) and alpha > 0 and math.isfinite(beta)
     except TypeError:
         raise TypeError(
-            f"mittag_leffler needs one real number each for alpha and beta, not {alpha!r} and {beta!r}"
+            f"mittag_leffler needs real numbers for alpha and beta, not {alpha!r} and {beta!r}"
         ) from None
     if not usable:
         raise ValueError(
