@@ -27,7 +27,9 @@ def source(x, y, m=np):
 
 
 def ours(name, cells, degree):
-    problem = cs.Problem(getattr(shapes, name)(), 0.1, decay=1, source=source, boundary=cs.Dirichlet(exact))
+    problem = cs.Problem(
+        getattr(shapes, name)(), 0.1, decay=1, source=source, boundary=cs.Dirichlet(exact)
+    )
     return cs.solve(problem, cs.Method(cells, degree, threads=1))
 
 
@@ -65,7 +67,9 @@ def their_trials(name):
         job = functools.partial(theirs, name, size, order, True)
         seconds, solution = _measure.timed(job)
         mesh = solution.space.mesh
-        error = _ngsolve.l2_norm(solution - truth, mesh, order) / _ngsolve.l2_norm(truth, mesh, order)
+        error = _ngsolve.l2_norm(solution - truth, mesh, order) / _ngsolve.l2_norm(
+            truth, mesh, order
+        )
         # Too coarse a mesh can fold, and then it is another shape.
         if abs(ng.Integrate(1, mesh, order=2 * order) / getattr(shapes, name)().area - 1) < 1e-4:
             yield min(seconds, _measure.timed(job)[0]), error, (size, order), job

@@ -165,7 +165,8 @@ def _simplest(values: Floats) -> Values:
 
 def _floating(form: Form, operator: Operator, shift: Sequence[Values]) -> Floating | None:
     if all(
-        (density.all() if isinstance(density, np.ndarray) else density) or site.part.under(Dirichlet).all()
+        (density.all() if isinstance(density, np.ndarray) else density)
+        or site.part.under(Dirichlet).all()
         for site, density in zip(form.sites, shift, strict=True)
     ):
         return None

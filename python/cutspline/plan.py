@@ -5,17 +5,16 @@ import math
 
 import numpy as np
 
-from ._arrays import Bools, Floats, Ints
+from . import features
+from ._arrays import Floats, Ints
 from ._native import thread_count
 from .method import MOST_DEGREE, Method
-from .model.conditions import Dirichlet
-from .model.layout import Layout, Part
+from .model.layout import Layout
 from .model.symmetry import is_symmetric
 from .space.cut import snapping_tolerance
 from .space.grid import Grid
 
 TARGET = 1e-6  # the relative error aimed for when no tol is given
-_CORNER = 1e-6  # a smaller turn, in radians, is smooth
 _GRADING_BUDGET = 30_000  # unknowns spent on corners before any solve
 _MOST_CELLS = 20_000_000
 # The finest cell, in units of the distance within which a boundary snaps to a grid line.
@@ -45,24 +44,11 @@ class Plan:
         return dataclasses.replace(self, grid=self.grid.graded(points, levels, self.reach))
 
 
-def is_smooth(layout: Layout) -> bool:
-    """Whether shape, conditions and coefficients leave a solution no cause to be singular."""
-    part = layout.parts[0]
-    arcs = part.arcs
-    return (
-        len(layout.parts) == 1
-        and not layout.links
-        and part.diffusivity.constant is not None
-        and bool((np.abs(arcs.turning) < _CORNER).all())
-        and bool((part.condition == part.condition[arcs.following]).all())
-    )
-
-
 def checks_itself(layout: Layout, plan: Plan) -> bool:
     """Whether halving the cells removes most of the error. If not, the default method judges."""
     if plan.rows == "energy":
         return True
-    sound = is_smooth(layout) or not is_symmetric(layout)
+    sound = features.is_smooth(layout) or not is_symmetric(layout)
     return sound and plan.rows == "collocation" and not plan.method.needs_collocation
 
 
@@ -72,14 +58,11 @@ def _rows(layout: Layout, method: Method, timed: bool) -> str:
     if not is_symmetric(layout):
         return "collocation"
     # In time only energy rows are stable for every step and conserve exactly.
-    if timed or method.corner_levels or not is_smooth(layout):
-        return "energy"
-    part = layout.parts[0]
-    if part.arcs.loop.max() > 0:
-        loops = np.bincount(part.arcs.loop, part.arcs.lengths)
-        if loops.min() < layout.size / 2 or len(loops) > 4:
-            return "energy"
-    return "collocation"
+    return (
+        "energy"
+        if timed or method.corner_levels or not features.is_smooth(layout)
+        else "collocation"
+    )
 
 
 def make_plan(
@@ -87,7 +70,7 @@ def make_plan(
 ) -> Plan:
     rows = rows or _rows(layout, method, timed)
     # Only a choice of energy degree or of grid needs it, and small solves would notice its cost.
-    bends = _bends(layout) if rows == "energy" or method.cells is None else 0.0
+    bends = features.bends(layout) if rows == "energy" or method.cells is None else 0.0
     if method.basis == "hermite":
         degree = 3
     elif rows != "energy":
@@ -103,22 +86,6 @@ def make_plan(
         method, rows, degree, _grid(layout, method, bends), thread_count(method.threads), finest
     )
     return _grade(plan, layout, target) if rows == "energy" and method.corner_levels != 0 else plan
-
-
-def _bends(layout: Layout) -> float:
-    """How many full turns the boundaries make, left and right alike: a measure of complexity."""
-    total = 0.0
-    for part in layout.parts[: 1 if layout.kind == "system" else None]:
-        total += np.abs(part.arcs.turning).sum() + np.abs(_arc_turns(part)).sum()
-    return float(total / (2 * np.pi))
-
-
-def _arc_turns(part: Part) -> Floats:
-    """How far each arc turns to the left along its length."""
-    c = part.arcs.coefficients
-    first, last = c[:, 1], np.arange(c.shape[1]) @ c
-    cross = first[:, 0] * last[:, 1] - first[:, 1] * last[:, 0]
-    return np.asarray(np.arctan2(cross, (first * last).sum(axis=1)))
 
 
 def _grid(layout: Layout, method: Method, bends: float) -> Grid:
@@ -158,10 +125,8 @@ def _even_lines(first: float, last: float, cells: int) -> Floats:
 
 def _grade(plan: Plan, layout: Layout, target: float) -> Plan:
     """Refine where the shape or a change of condition is known to pollute the whole solution."""
-    found = [_features(part, layout.size) for part in layout.parts]
-    points, strength, power, smallest = (
-        np.concatenate(column) for column in zip(*found, strict=True)
-    )
+    found = features.Features.of(layout)
+    points, strength, power, smallest = found.points, found.strength, found.power, found.smallest
     if not len(points):
         return plan
     if plan.method.corner_levels is not None:
@@ -170,7 +135,7 @@ def _grade(plan: Plan, layout: Layout, target: float) -> Plan:
     width = (plan.grid.upper[root] - plan.grid.lower[root]).max(axis=1)
     budget = _GRADING_BUDGET * max(1.0, math.log10(TARGET / target) + 1)
     while True:
-        wanted = 2 * layout.size * (target / strength) ** (1 / power)
+        wanted = layout.size * (target / strength) ** (1 / power)
         levels = np.ceil(np.log2(width / np.maximum(wanted, np.maximum(smallest, plan.finest))))
         levels = np.maximum(levels, 0).astype(np.int64)
         if _cost(points, width, levels, plan.reach) <= budget:
@@ -186,37 +151,3 @@ def _cost(points: Floats, width: Floats, levels: Ints, reach: int) -> int:
         cells = np.floor(points[deep] * (2**level / (2 * reach + 1)) / width[deep, None])
         patches += len(np.unique(cells[:, 0] + 1j * cells[:, 1]))
     return patches * 3 * (2 * reach + 1) ** 2
-
-
-def _features(part: Part, size: float) -> tuple[Floats, Floats, Floats, Floats]:
-    """Points where cells of width h leave an error of about strength * (h / 2 size)^power.
-
-    The last column is the width below which a feature counts as resolved.
-    """
-    arcs, fixed, linked = part.arcs, part.under(Dirichlet), part.link >= 0
-    after = arcs.following
-    angle = np.maximum(np.pi - arcs.turning, 1e-3)
-    mixed: Bools = (fixed != fixed[after]) | (linked != linked[after])
-    # The solution behaves like r^exponent there.
-    exponent = np.pi / angle / np.where(mixed, 2, 1)
-    both_linked = linked & linked[after]
-    exponent[both_linked] = np.pi / (np.pi + np.abs(arcs.turning[both_linked]))
-    exponent[linked & mixed] = np.maximum(exponent[linked & mixed], 0.5)
-    corner = exponent < 1 - _CORNER
-    corner_strength = np.minimum(1, 3 * (1 - exponent[corner])) ** 2
-
-    turns = _arc_turns(part)
-    hollow = np.flatnonzero(turns < -0.05)
-    radius = arcs.lengths[hollow] / -turns[hollow]
-    # A small hole with a given value acts logarithmically, whatever its size.
-    loops = np.bincount(arcs.loop, arcs.lengths)
-    sink = fixed[hollow] & (turns[hollow] < -0.3) & (loops[arcs.loop[hollow]] < 20 * radius)
-    bend_strength = np.where(sink, 1.0, np.minimum(1, -turns[hollow]) ** 2)
-    return (
-        np.concatenate((arcs.end[corner], arcs.point(hollow, np.full(len(hollow), 0.5)))),
-        np.concatenate((corner_strength, bend_strength)),
-        np.concatenate(
-            (2 * exponent[corner], np.where(sink, 0.1, np.where(fixed[hollow], 1.0, 1.5)))
-        ),
-        np.concatenate((np.zeros(len(corner_strength)), 1.5 * radius)),
-    )

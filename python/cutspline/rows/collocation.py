@@ -109,13 +109,20 @@ class Collocation(Form):
         for site in self.sites:
             cut = site.space.cut
             rule = sampling.whole_cell_points(cut, site.space.degree + 1)
-            samples, (hx, hy) = Samples(site.space, rule.element, rule.points), cut.sides[rule.element].T
+            samples, (hx, hy) = (
+                Samples(site.space, rule.element, rule.points),
+                cut.sides[rule.element].T,
+            )
             for term in (2, 0), (1, 1), (0, 2):
                 factors = _SMOOTHING * np.sqrt(rule.weights) * hx ** term[0] * hy ** term[1]
-                blocks.append(samples.rows([term], factors[:, None], site.dofs.start, self.unknowns))
+                blocks.append(
+                    samples.rows([term], factors[:, None], site.dofs.start, self.unknowns)
+                )
         right = np.zeros(sum(b.height for b in blocks))
         right[: self.points] = np.sqrt(self.weights) * values
-        return LeastSquares.scaled(blocks, self.unknowns, 1e-24, self.plan.threads).solve(right, None)
+        return LeastSquares.scaled(blocks, self.unknowns, 1e-24, self.plan.threads).solve(
+            right, None
+        )
 
 
 class Volumes(Collocation):

@@ -182,7 +182,9 @@ class EnergyOperator:
             penalty = stiffness[k] * side.site.space.degree**2 / side.width
             if side.site.velocity is not None:
                 # What flows in must be held more firmly, or advection feeds on the mismatch.
-                speed = (velocity_at(side.site.part.problem, *data.columns(side.points)) * side.normals).sum(axis=1)
+                speed = (
+                    velocity_at(side.site.part.problem, *data.columns(side.points)) * side.normals
+                ).sum(axis=1)
                 penalty = penalty + self._scale[side.site] * unit**2 * np.maximum(-speed, 0)
             mismatch = jump
             if conductance is not None:

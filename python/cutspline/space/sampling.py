@@ -17,10 +17,16 @@ def _patterns(densities: tuple[Density, ...], even: bool) -> tuple[Ints, Floats,
     """Tensor rules on the unit square, end to end: where each starts, points and weights."""
     points, weights = [], []
     for density in densities:
-        (x, wx), (y, wy) = (((np.arange(n) + 0.5) / n, np.full(n, 1 / n)) if even else gauss(n) for n in density)
+        (x, wx), (y, wy) = (
+            ((np.arange(n) + 0.5) / n, np.full(n, 1 / n)) if even else gauss(n) for n in density
+        )
         points.append(np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2))
         weights.append(np.outer(wx, wy).ravel())
-    return offsets(np.array([len(w) for w in weights])), np.concatenate(points), np.concatenate(weights)
+    return (
+        offsets(np.array([len(w) for w in weights])),
+        np.concatenate(points),
+        np.concatenate(weights),
+    )
 
 
 def tensor_points(cut: CutCells, densities: list[Density], kind: Ints, *, even: bool) -> Rule:
@@ -41,7 +47,9 @@ def whole_cell_points(cut: CutCells, count: int) -> Rule:
     _, points, weights = _patterns(((count, count),), False)
     element = np.flatnonzero(cut.is_cut[cut.nodes])
     points = (cut.lower[element, None] + cut.sides[element, None] * points).reshape(-1, 2)
-    return Rule(element.repeat(count**2), points, np.outer(cut.sides[element].prod(axis=1), weights).ravel())
+    return Rule(
+        element.repeat(count**2), points, np.outer(cut.sides[element].prod(axis=1), weights).ravel()
+    )
 
 
 def uniform_points(cut: CutCells, density: Density) -> Rule:
@@ -83,9 +91,7 @@ def spline_points(cut: CutCells, degree: int) -> Rule:
 
 def spline_boundary_points(cut: CutCells, arcs: Bools, degree: int) -> BoundaryRule:
     pieces, element = cut.pieces_on(arcs)
-    share = np.hypot(
-        *((pieces.ends[:, 1] - pieces.ends[:, 0]) / cut.sides[element]).T
-    )
+    share = np.hypot(*((pieces.ends[:, 1] - pieces.ends[:, 0]) / cut.sides[element]).T)
     density = 2 + degree / 3 + degree / min(_spanned(cut))
     return rule_on_pieces(
         cut.arcs, pieces, element, np.ceil(0.5 + density * share).astype(np.int64)

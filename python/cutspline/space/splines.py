@@ -121,7 +121,11 @@ class Samples:
 
     def values(self, coefficients: Floats, term: Derivative = VALUE) -> Floats:
         space = self.space
-        local = space.extraction @ coefficients if space.numbers is None else coefficients[space.numbers]
+        local = (
+            space.extraction @ coefficients
+            if space.numbers is None
+            else coefficients[space.numbers]
+        )
         return self.kernel.evaluate(term, local)
 
     def accumulate(self, values: Floats) -> Floats:

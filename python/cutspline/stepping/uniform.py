@@ -200,7 +200,9 @@ class UniformSteps:
         ):
             matrix = scipy.linalg.toeplitz(convolution_weights(order, count), np.zeros(count))
             if len(exponents):
-                matrix[:, : len(exponents)] += StartingWeights(order, exponents).derivative(np.arange(1, count + 1))
+                matrix[:, : len(exponents)] += StartingWeights(order, exponents).derivative(
+                    np.arange(1, count + 1)
+                )
             matrices.append(rate * matrix)
         times = [self.time(n) for n in range(1, count + 1)]
         sources, edges = [equation.source(t) for t in times], [equation.edge(t) for t in times]

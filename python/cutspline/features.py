@@ -1,0 +1,117 @@
+"""What a shape and its conditions say about the solution, before any solve."""
+
+import dataclasses
+
+import numpy as np
+
+from ._arrays import Floats, expand_ranges
+from .geometry import Arcs
+from .model.conditions import Dirichlet
+from .model.layout import Layout, Part
+
+_CORNER = 1e-6  # a smaller turn, in radians, is smooth
+_THIN = 1 / 50  # of the size: walls and gaps that collocation points can miss
+
+
+def is_smooth(layout: Layout) -> bool:
+    """Whether the solution has no cause to be singular, and the shape no fine detail."""
+    part = layout.parts[0]
+    arcs = part.arcs
+    return (
+        len(layout.parts) == 1
+        and not layout.links
+        and part.diffusivity.constant is not None
+        and bool(abs(arcs.turning).max() < _CORNER)
+        and bool((part.condition == part.condition[arcs.following]).all())
+        and _is_stout(arcs)
+    )
+
+
+def _is_stout(arcs: Arcs) -> bool:
+    if arcs.loop.max() == 0 and arc_turns(arcs).min() >= 0:
+        # A convex shape is as wide as its area says. The polygon of its vertices is inside it.
+        (x, y), (u, v) = (arcs.start - arcs.start[0]).T, (arcs.end - arcs.start[0]).T
+        return bool((x @ v - y @ u) / 2 > 5 * _THIN * arcs.size**2)
+    depth = _THIN * arcs.size
+    loops = np.bincount(arcs.loop, arcs.lengths)
+    if loops.min() < arcs.size / 2 or loops.sum() > 8 * arcs.size:
+        return False
+    counts = 1 + (arcs.lengths / (2 * depth)).astype(np.int64)
+    arc, k = expand_ranges(0 * counts, counts)
+    s = (k + 0.5) / counts[arc]
+    points, step = arcs.point(arc, s), depth * arcs.normal(arc, s)
+    inside = arcs.inside(*np.concatenate((points - step, points + step)).T)
+    return bool(inside[: len(arc)].all() and not inside[len(arc) :].any())
+
+
+def arc_turns(arcs: Arcs) -> Floats:
+    """How far each arc turns to the left along its length."""
+    (ax, ay), (bx, by) = arcs.planes[:, 1], np.arange(arcs.degree + 1.0) @ arcs.planes
+    return np.asarray(np.arctan2(ax * by - ay * bx, ax * bx + ay * by))
+
+
+def bends(layout: Layout) -> float:
+    """How many full turns the boundaries make, left and right alike: a measure of complexity."""
+    parts = layout.parts[: 1 if layout.kind == "system" else None]
+    total = sum(np.abs(p.arcs.turning).sum() + np.abs(arc_turns(p.arcs)).sum() for p in parts)
+    return float(total / (2 * np.pi))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Features:
+    """Points where cells of width h leave an error of about strength * (h / size)^power.
+
+    Each counts as resolved once h is below its `smallest`.
+    """
+
+    points: Floats
+    strength: Floats
+    power: Floats
+    smallest: Floats
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Features":
+        found = [group for part in layout.parts for group in (_corners(part), _hollows(part))]
+        return cls(*(np.concatenate(column) for column in zip(*found, strict=True)))
+
+
+def _corners(part: Part) -> tuple[Floats, ...]:
+    arcs, fixed, linked = part.arcs, part.under(Dirichlet), part.link >= 0
+    own, after = np.arange(len(arcs)), arcs.following
+    # From afar, two corners with a short arc between them are one, as at the tip of a slit.
+    pair = np.flatnonzero(
+        arcs.lengths[after] < 0.05 * np.minimum(arcs.lengths, arcs.lengths[after[after]])
+    )
+    before, after = np.concatenate((own, pair)), np.concatenate((after, after[after[pair]]))
+    turning = np.concatenate(
+        (arcs.turning, arcs.turning[pair] + arcs.turning[arcs.following[pair]])
+    )
+    smallest = np.concatenate((np.zeros(len(own)), arcs.lengths[arcs.following[pair]]))
+
+    # The solution behaves like r^exponent there.
+    mixed = (fixed[before] != fixed[after]) | (linked[before] != linked[after])
+    exponent = np.pi / np.maximum(np.pi - turning, 1e-3) / np.where(mixed, 2, 1)
+    exponent = np.where(linked[before] | linked[after], np.maximum(exponent, 0.5), exponent)
+    exponent = np.where(linked[before] & linked[after], np.pi / (np.pi + np.abs(turning)), exponent)
+    keep = exponent < 1 - _CORNER
+    strength = np.minimum(1, 3 * (1 - exponent[keep])) ** 2
+    return arcs.end[before[keep]], strength, 2 * exponent[keep], smallest[keep]
+
+
+def _hollows(part: Part) -> tuple[Floats, ...]:
+    arcs = part.arcs
+    turns = -arc_turns(arcs)
+    hollow = np.flatnonzero(turns > 0.05)
+    radius = arcs.lengths[hollow] / turns[hollow]
+    hole = (turns[hollow] > 0.3) & (
+        np.bincount(arcs.loop, arcs.lengths)[arcs.loop[hollow]] < 20 * radius
+    )
+    # A small hole acts like its area, unless it holds a value: then logarithmically.
+    power = np.where(hole, np.where(part.under(Dirichlet)[hollow], 0.1, 1.5), 1.0)
+    strength = np.where(hole, 1.0, np.minimum(1, turns[hollow]) ** 2)
+    return (
+        arcs.point(hollow, np.full(len(hollow), 0.5)),
+        strength,
+        power,
+        np.where(hole, 1, 1.5) * radius,
+    )
