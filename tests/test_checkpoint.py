@@ -57,7 +57,9 @@ def assert_same(run, unbroken):
 
 
 @pytest.mark.parametrize("stepping", STEPPING)
-@pytest.mark.parametrize("case", PROBLEMS)
+@pytest.mark.parametrize(
+    "case", ["nonlinear", "linear", "composite", pytest.param("moving", marks=pytest.mark.slow)]
+)
 def test_resumed_equals_unbroken(case, stepping, tmp_path):
     path, seen = tmp_path / "state", []
     for stop in 0, 0.013, 0.33, 0.5, 0.71, 2, 2:
@@ -70,6 +72,16 @@ def test_resumed_equals_unbroken(case, stepping, tmp_path):
     assert_same(run, evolve(stepping, PROBLEMS[case]()))
     assert_same(cs.load(path), run)
     assert seen[-20:] == list(run.probe_times[-20:])
+
+
+@pytest.mark.parametrize("method", [cs.Method.published(3), cs.Method(3, 4, rows="collocation")])
+def test_a_system_resumes_with_collocation(method, tmp_path):
+    parts = [cs.Problem(shapes.disc(), order=a, boundary=cs.Dirichlet(a)) for a in (0.5, 0.8)]
+    system = cs.System(parts, reaction=lambda a, b, x, y, t: (-a * b, a * b))
+    settings = {"subject": system, "method": method, "steps": 12}
+    evolve("direct", checkpoint=tmp_path / "state", callback=lambda u: u.time > 0.5, **settings)
+    resumed = evolve("direct", checkpoint=tmp_path / "state", **settings)
+    assert_same(resumed, evolve("direct", **settings))
 
 
 @pytest.mark.slow

@@ -66,6 +66,7 @@ def test_tol_is_met_with_a_stiff_reaction(order):
     assert run.factorizations <= 60
 
 
+@pytest.mark.slow
 def test_tol_is_met_through_an_ignition():
     problem = cs.Problem(shapes.slab(), initial=0.02, reaction=lambda u, x, y, t: u**2 - u**3)
     run = cs.evolve(problem, 100, method=TINY, save_at=[25, 50, 53, 60], tol=1e-5)

@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 
 from .._arrays import Floats, Ints, Sparse
-from ..geometry import Arcs
 from .._native import thread_count
+from ..geometry import Arcs
 from ..method import MOST_DEGREE
 from ..space.cut import CutCells, snapping_tolerance
 from ..space.grid import Grid

@@ -14,6 +14,7 @@ from .solution import Field, Snapshot, Solution
 # Up to these sizes, saving a result computes its error estimate.
 _CHEAP_STEADY = 100_000  # unknowns
 _CHEAP_RUN = 1_000_000  # steps times unknowns
+_OVERHEAD = 200  # a step costs at least as much as this many unknowns
 
 
 def make_solution(
@@ -37,7 +38,7 @@ def make_solution(
     if t is None:
         cheap = form.unknowns <= _CHEAP_STEADY
     else:
-        cheap = steps is not None and steps * form.unknowns <= _CHEAP_RUN
+        cheap = steps is not None and steps * max(form.unknowns, _OVERHEAD) <= _CHEAP_RUN
     flows = functools.partial(_flows, form, coefficients, data_time)
     return Solution(Snapshot(form.layout.kind, fields, t, flows, distances, cheap=cheap))
 

@@ -74,7 +74,8 @@ class AdaptiveSteps:
     def _wait(self, t: float) -> float:
         """From t to the next output."""
         return float(
-            self._outputs[min(self._outputs.searchsorted(t, "right"), len(self._outputs) - 1)] - t
+            self._outputs[min(int(self._outputs.searchsorted(t, "right")), len(self._outputs) - 1)]
+            - t
         )
 
     def _first_step(self, stage: int) -> float:
@@ -144,7 +145,7 @@ class AdaptiveSteps:
         # The first instants, in which sharp layers form and smear out, count less for any order.
         fading *= min(1e3 * (t - start) / self._wait(start), 1.0)
         # Without memory the slips of all steps add up, so each gets a smaller share.
-        share = self._tol * 10 ** (0.5 - 1.3 * order)
+        share = self._tol * 10 ** (0.5 - 1.3 * order - order**4)
         # A tight tolerance takes more steps, whose shares shrink again, down to round-off.
         share = max(share * min(self._tol / 1e-5, 1.0) ** (order / 3), 1e-13)
         return float((miss / np.maximum(scale, np.finfo(float).tiny)).max() * fading / share)

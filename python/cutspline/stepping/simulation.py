@@ -126,10 +126,9 @@ class Simulation:
         fit = self._stepper.last and self._equation.fit(self._stepper.last)
         if fit is not None and (self._worst is None or fit.error > self._worst[1].error):
             self._worst = t, fit
-        if self._schedule.steps is not None and len(self._output.recent) >= 3:
-            *_, (_, oldest), (_, older), _ = self._output.recent
-            if form.norm(form.values(value - 2 * older + oldest)) > _JERKY * size:
-                self._jerky = t
+        judged = self._schedule.steps is not None and len(self._output.recent) >= 3
+        if judged and form.norm(form.values(self._output.surprise())) > _JERKY * size:
+            self._jerky = t
 
     def _warn(self) -> None:
         if self._jerky is not None:
