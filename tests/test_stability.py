@@ -90,9 +90,13 @@ def test_advection_in_time():
     assert shapes.error(final, lambda x, y: exact(x, y, 1), problem.domain) < 1e-4
 
 
-def test_spurious_growth_of_collocation_is_not_silent():
-    problem = cs.Problem(
-        shapes.case_iii(), initial=lambda x, y: np.sin(3 * x), boundary=cs.Dirichlet(0)
-    )
-    with pytest.raises((cs.BlowUpError, cs.AccuracyWarning), match="default method"):
-        cs.evolve(problem, 2e-4, 2000, cs.Method.published(16, 1e-12))
+def test_published_settings_own_up_to_short_steps():
+    problem = cs.Problem(shapes.case_iii(), initial=lambda x, y: np.sin(3 * x), boundary=cs.Dirichlet(0))
+    with pytest.warns(cs.AccuracyWarning, match="default method"):
+        cs.evolve(problem, 2e-4, 500, cs.Method.published(16))
+
+
+def test_initial_data_that_the_grid_cannot_hold_warns():
+    problem = cs.Problem(shapes.disc(), 1e-9, initial=step_function)
+    with pytest.warns(cs.AccuracyWarning, match="under-resolved"):
+        cs.evolve(problem, 1, 10, cs.Method(8, 3))

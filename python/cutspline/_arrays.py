@@ -3,12 +3,18 @@
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Sparse = Any  # a SciPy CSR array; SciPy ships no type information
+
+
+def magnitude(values: Floats) -> float:
+    """The sum of absolute values: a quick, silent test for NaN and overflow."""
+    return float(scipy.linalg.blas.dasum(values.ravel())) if values.size else 0.0
 
 
 def offsets(counts: Ints) -> Ints:

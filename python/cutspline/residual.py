@@ -49,8 +49,12 @@ def assess(
     load: Floats,
     edge: Floats,
     shift: Sequence[float],
+    lost: Floats | None = None,
 ) -> Fit:
-    """For the equation (shift + decay) u - div(D grad u) + velocity . grad u = load."""
+    """For the equation (shift + decay) u - div(D grad u) + velocity . grad u = load.
+
+    In a run, `shift` is t^-order, and `lost` is what the grid could not hold of the initial values.
+    """
     errors, norms = [], []
     for site, tensor, density in zip(form.sites, operator.tensors, shift, strict=True):
         u, rule = site.values(coefficients), site.rule
@@ -68,11 +72,15 @@ def assess(
                 drift -= site.velocity
                 resistance = resistance + np.hypot(*site.velocity.T) * _wavenumber(form, site)
             residual += drift[:, 0] * jet[1] + drift[:, 1] * jet[2]
+        error = residual / resistance
+        if lost is not None:
+            # It fades as the shortest waves do: fast, but with memory never wholly.
+            age = tensor.mean * (2 * np.pi / np.maximum(*site.widths.T)) ** 2 / density
+            left = np.exp(-np.minimum(age / 4, 300)) + (1 - site.part.problem.order) / (4 + age)
+            error = np.hypot(error, lost[site.span] * left)
         # Relative to the largest value from the start, so that no square over- or underflows.
-        unit = np.abs(u).max() or np.abs(residual / resistance).max() or 1.0
-        local = np.bincount(
-            rule.element, rule.weights * (residual / resistance / unit) ** 2, len(site.space.cut)
-        )
+        unit = abs(u).max() or abs(error).max() or 1.0
+        local = np.bincount(rule.element, rule.weights * (error / unit) ** 2, len(site.space.cut))
         for patch in form.patches:
             if patch.side.site is site and isinstance(patch.law, Dirichlet):
                 miss = (patch.side.values(coefficients) - edge[patch.span]) / unit

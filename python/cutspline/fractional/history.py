@@ -9,6 +9,7 @@ from .._arrays import Floats
 from .weights import StartingWeights, convolution_weights
 
 _BLOCK = 32
+_TABLE = 16 * _BLOCK  # steps whose starting weights are computed together
 # Of the trapezoid rule in log s. Its relative error is about 50 exp(-pi^2 / spacing).
 _SPACING = 0.28
 _DIRECT_UP_TO = 256  # steps; the exponentials cost as much as about this many
@@ -68,17 +69,21 @@ class History:
         self._leave = weights * density * np.exp(-np.outer(lags + _BLOCK + 1, rates))
         self._enter = np.exp(-np.outer(rates, lags[::-1]))
         self._fade = np.exp(-_BLOCK * rates)[:, None]
+        self._previous = self._toeplitz(_BLOCK)
+        self._tabulated = -1
         self._begin_block()
         for value in first:
             self.push(value)
 
     def known(self) -> Floats:
         i = self.count % _BLOCK
-        return np.asarray(self._distant[i] + self._newest[_BLOCK - i :] @ self.current[:i])
+        result: Floats = self._distant[i] + self._newest[_BLOCK - i :].dot(self.current[:i])
+        return result
 
     def extrapolation(self) -> Floats:
         """Predicts the next value from the last, the one before, and the opening ones."""
-        return np.asarray(self._extrapolation[self.count % _BLOCK])
+        result: Floats = self._extrapolation[self.count % _BLOCK]
+        return result
 
     def push(self, value: Floats) -> None:
         self.current[self.count % _BLOCK] = value
@@ -103,11 +108,22 @@ class History:
 
     def _begin_block(self) -> None:
         done = self.count - self.count % _BLOCK
-        steps = done + 1 + np.arange(_BLOCK)
+        if self._tabulated != done // _TABLE:
+            self._tabulate(done // _TABLE)
+        rows = slice(done % _TABLE, done % _TABLE + _BLOCK)
         older = self.older if self.fast else self.older[:done]
-        lags = np.arange(_BLOCK)[:, None] + np.arange(len(older), 0, -1)
-        self._distant = self._weights[lags] @ older
+        self._distant = (self._previous if self.fast else self._toeplitz(done)) @ older
         self._distant += self._leave @ self.modes
-        self._distant += self._starting.derivative(steps) @ self.opening
+        self._distant += self._corrections[rows] @ self.opening
+        self._extrapolation = self._predictors[rows]
+
+    def _toeplitz(self, columns: int) -> Floats:
+        """The weights of the last `columns` values before a block, for each step in it."""
+        return self._weights[np.arange(_BLOCK)[:, None] + np.arange(columns, 0, -1)]
+
+    def _tabulate(self, table: int) -> None:
+        steps = table * _TABLE + 1 + np.arange(_TABLE)
+        self._corrections = self._starting.derivative(steps)
         corrections = self._starting.extrapolation(np.maximum(steps, 2))
-        self._extrapolation = np.hstack((np.tile((2.0, -1.0), (_BLOCK, 1)), corrections))
+        self._predictors = np.hstack((np.tile((2.0, -1.0), (_TABLE, 1)), corrections))
+        self._tabulated = table

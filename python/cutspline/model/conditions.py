@@ -1,6 +1,7 @@
 """Boundary conditions. The normal n points out of the domain."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -26,7 +27,7 @@ class Condition:
     def label(self, argument: str) -> str:
         return f"the {argument} of {type(self).__name__}"
 
-    @property
+    @functools.cached_property
     def given(self) -> tuple[str, Data]:
         """The name and the value of the condition's right side."""
         name = [field for field in vars(self) if field != "where"][-1]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Bools, Floats
+from .._arrays import Bools, Floats, magnitude
 
 Data = float | Callable[..., Any]
 Values = float | Floats
@@ -69,14 +69,14 @@ def parameters(function: Any) -> list[str]:
     return [p.name for p in found if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
 
 
+@np.errstate(all="ignore")
 def call(name: str, function: Callable[..., Any], names: Sequence[str], *arguments: Any) -> Any:
     """Call a user's function, and explain the two usual ways in which that fails."""
     try:
         # A ufunc would take a surplus argument for its output.
         if isinstance(function, np.ufunc) and function.nin != len(arguments):
             raise TypeError(f"it takes {function.nin}")
-        with np.errstate(all="ignore"):
-            return function(*arguments)
+        return function(*arguments)
     except (TypeError, ValueError) as error:
         expected = f"({', '.join(names)})"
         if not _accepts(function, arguments):
@@ -134,7 +134,7 @@ def require(name: str, holds: Any, what: str, values: Values, x: Floats, y: Floa
 
 def finite(name: str, result: Any, x: Floats, y: Floats, t: float | None = None) -> Values:
     values = shaped(name, result, x)
-    if not math.isfinite(values if isinstance(values, float) else values.dot(values)):
+    if not math.isfinite(values if isinstance(values, float) else magnitude(values)):
         when = "" if t is None else f" at t = {t:.6g}"
         require(name + when, np.isfinite(values), "finite (no NaN or inf)", values, x, y)
     return values

@@ -145,7 +145,7 @@ class Volumes(Collocation):
         return super().values(coefficients) + self._spread * np.concatenate(laplacian)
 
     def sample(
-        self, site: Site, name: str, t: float | None, offset: Sequence[float] = (0, 0)
+        self, site: Site, name: str, t: float | None, offset: Sequence[float] = ()
     ) -> Values:
         if name != "source":
             return super().sample(site, name, t)

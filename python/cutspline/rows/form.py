@@ -257,9 +257,9 @@ class Form(abc.ABC):
         return np.concatenate([site.values(coefficients) for site in self.sites])
 
     def sample(
-        self, site: Site, name: str, t: float | None, offset: Sequence[float] = (0, 0)
+        self, site: Site, name: str, t: float | None, offset: Sequence[float] = ()
     ) -> Values:
-        x, y = data.columns(site.rule.points + offset) if any(offset) else (site.x, site.y)
+        x, y = data.columns(site.rule.points + offset) if offset else (site.x, site.y)
         return data.evaluate(name, getattr(site.part.problem, name), x, y, t)
 
     def field(self, name: str, t: float | None = None) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, magnitude
 from .._native import core
 from ..errors import BlowUpError
 from ..linear import LinearSolver
@@ -154,11 +154,13 @@ class Equation:
         return [float(bound[site.span].max()) for site in self.form.sites]
 
     def fit(self, step: Step) -> Fit:
+        """A residual acts for the whole time so far, so that replaces the step in the shift."""
         form = self.form
-        load = step.load + np.concatenate([site.values(step.memory) for site in form.sites])
-        return assess(
-            form, form.operator(step.t, step.value), step.value, load, step.edge, step.shift
-        )
+        rates = [step.t**-order for order in self.orders]
+        memory = step.memory - self.per_unknown(np.subtract(step.shift, rates).tolist()) * step.value
+        load = step.load + np.concatenate([site.values(memory) for site in form.sites])
+        lost = self.initial_values - np.concatenate([site.values(self.initial) for site in form.sites])
+        return assess(form, form.operator(step.t, step.value), step.value, load, step.edge, rates, lost)
 
     def blow_up(self, t: float) -> BlowUpError:
         cures = ["use more steps"]
@@ -175,7 +177,7 @@ class Equation:
 
 
 def bounded(values: Floats) -> bool:
-    return bool(abs(values).max() < _HUGE)
+    return magnitude(values) < _HUGE
 
 
 def _cached(function: Callable[[float], Floats], varies: bool) -> Callable[[float], Floats]:

@@ -130,7 +130,7 @@ class UniformSteps:
 
     def _extrapolate(self, rows: Floats, parts: list[slice]) -> Floats:
         if len(parts) == 1:
-            return self.histories[0].extrapolation() @ rows
+            return self.histories[0].extrapolation().dot(rows)
         return np.concatenate(
             [
                 h.extrapolation() @ rows[: 2 + len(h.opening), part]
