@@ -310,7 +310,7 @@ def test_missing_xarray_names_the_extra(monkeypatch):
         solved("default").to_xarray()
 
 
-@pytest.mark.parametrize("kind", ["composite", "system"])
+@pytest.mark.parametrize("kind", ["composite", pytest.param("system", marks=pytest.mark.slow)])
 def test_animation_has_one_colour_scale(kind, tmp_path):
     run_of(kind).animate(tmp_path / "run.gif", dpi=40, cmap="magma")
     with Image.open(tmp_path / "run.gif") as gif:

@@ -22,6 +22,10 @@ FINE = cs.Method(cells=(6, 1), degree=7)
 POINT = 0.5, 0.1
 
 
+def slow(value):
+    return pytest.param(value, marks=pytest.mark.slow)
+
+
 def relaxing(order):
     return cs.Problem(shapes.slab(), order=order, decay=1, initial=1)
 
@@ -41,7 +45,7 @@ def mode(x, y):
 ENDS = cs.Dirichlet(0, lambda x, y: np.abs(x - 0.5) > 0.5 - 1e-9)
 
 
-@pytest.mark.parametrize("tol", [1e-3, 1e-5, 1e-8])
+@pytest.mark.parametrize("tol", [1e-3, 1e-5, slow(1e-8)])
 @pytest.mark.parametrize("order", [0.05, 0.3, 0.6, 0.9, 0.99, 1])
 def test_tol_is_met_at_any_saved_time(order, tol):
     times = [1e-3, 0.0123, 0.1 * np.pi, 1.7, 3]
@@ -64,6 +68,7 @@ def test_tol_is_met_with_a_stiff_reaction(order):
     run = cs.evolve(problem, 1, method=TINY, save_at=[0.01, 0.3], tol=1e-5)
     np.testing.assert_allclose(values(run), exact(run.times), rtol=1e-5)
     assert run.factorizations <= 60
+    assert run.steps < 1000
 
 
 @pytest.mark.slow
@@ -113,7 +118,7 @@ def test_wetting_then_drying(order, jumps):
 
 
 @pytest.mark.parametrize("stepping", [{"steps": 64}, {"tol": 1e-4}])
-@pytest.mark.parametrize("order", [0.2, 0.7, 1])
+@pytest.mark.parametrize("order", [0.2, slow(0.7), 1])
 def test_estimates_are_honest(order, stepping):
     problem = cs.Problem(shapes.slab(), 0.1, order=order, initial=mode, boundary=ENDS)
     run = cs.evolve(problem, 1, method=FINE, **stepping)
@@ -134,7 +139,7 @@ def test_diffusivity_of_time(stepping):
 
 
 @BOTH
-@pytest.mark.parametrize("order", [0.6, 1])
+@pytest.mark.parametrize("order", [slow(0.6), 1])
 def test_diffusivity_of_the_solution(order, stepping):
     """u = 1 + x t^order, with D = u."""
     problem = cs.Problem(
@@ -193,7 +198,7 @@ def test_callback_stops_the_run(level, stepping):
     assert run.time_error_estimate < 1e-2
 
 
-@pytest.mark.parametrize("stepping", [{"steps": 200}, {"tol": 1e-3}])
+@pytest.mark.parametrize("stepping", [{"steps": 200}, slow({"tol": 1e-3})])
 def test_blow_up_keeps_what_came_before(stepping):
     problem = cs.Problem(shapes.slab(), initial=1, reaction=lambda u, x, y, t: u**2)
     with pytest.raises(cs.BlowUpError, match=r"blew up at t = (1|0\.99)") as caught:

@@ -33,6 +33,11 @@ class AdaptiveSteps:
         self._stops = stops
         self._outputs = np.append(outputs[outputs > 0], stops[-1])
         self._tol = tol
+        order = max(equation.orders)
+        # Without memory the slips of all steps add up, so each gets a smaller share.
+        share = tol * 10 ** (0.5 - 1.3 * order - order**4)
+        # A tight tolerance takes more steps, whose shares shrink again, down to round-off.
+        self._share = max(share * min(tol / 1e-5, 1.0) ** (order / 3), 1e-13)
         form = equation.form
         # No step is much shorter than this one, which starts a stage.
         first = min(self._first_step(k) for k in range(len(stops) - 1))
@@ -144,11 +149,7 @@ class AdaptiveSteps:
         fading = min(30 * step / max(self._wait(t - step), step), 1.0) ** (1 - order)
         # The first instants, in which sharp layers form and smear out, count less for any order.
         fading *= min(1e3 * (t - start) / self._wait(start), 1.0)
-        # Without memory the slips of all steps add up, so each gets a smaller share.
-        share = self._tol * 10 ** (0.5 - 1.3 * order - order**4)
-        # A tight tolerance takes more steps, whose shares shrink again, down to round-off.
-        share = max(share * min(self._tol / 1e-5, 1.0) ** (order / 3), 1e-13)
-        return float((miss / np.maximum(scale, np.finfo(float).tiny)).max() * fading / share)
+        return float((miss / np.maximum(scale, np.finfo(float).tiny)).max() * fading / self._share)
 
     def _shorten(self, step: float, error: float) -> bool:
         levels = 1 if error < _RATIO**4 or math.isinf(error) else 2
@@ -200,8 +201,10 @@ class AdaptiveSteps:
             equation.reaction is None and not form.layout.diffusivity_needs_solution
         ):
             return latest if bounded(update(predicted)) else None
-        # The predictor magnifies whatever the iteration leaves, so go well below tol.
-        found = fixed_point(update, predicted, equation.measure, iterations, self._tol * 1e-3)
+        # The predictor magnifies whatever the iteration leaves, and that noise must stay below
+        # the error at which steps may grow.
+        accuracy = max(1e-4 * self._share, 1e-14)
+        found = fixed_point(update, predicted, equation.measure, iterations, accuracy)
         return None if found is None else latest
 
     def _stabilize(self, own: list[float]) -> None:
