@@ -168,3 +168,17 @@ def test_too_coarse_a_grid_warns(rows):
     )
     with pytest.warns(cs.AccuracyWarning, match="under-resolved"):
         cs.solve(problem, cs.Method(4, 3, rows=rows))
+
+
+def test_interface_on_a_grid_line_with_finer_cells_beyond():
+    # The hole refines one side of x = 0 only.
+    halves = (
+        cs.Rectangle((-1, -1), (0, 1)),
+        cs.Rectangle((0, -1), (1, 1)) - cs.Disk((0.3, 0.1), 0.01),
+    )
+    boundary = cs.Dirichlet(lambda x, y: x * x - y * y + 3 * x * y)
+    problem = cs.Composite([cs.Problem(half, boundary=boundary) for half in halves])
+    solution = cs.solve(problem, cs.Method(8, 2))
+    assert (
+        shapes.error(solution, boundary.value, shapes.square() - cs.Disk((0.3, 0.1), 0.01)) < 1e-7
+    )

@@ -91,7 +91,9 @@ def test_advection_in_time():
 
 
 def test_published_settings_own_up_to_short_steps():
-    problem = cs.Problem(shapes.case_iii(), initial=lambda x, y: np.sin(3 * x), boundary=cs.Dirichlet(0))
+    problem = cs.Problem(
+        shapes.case_iii(), initial=lambda x, y: np.sin(3 * x), boundary=cs.Dirichlet(0)
+    )
     with pytest.warns(cs.AccuracyWarning, match="default method"):
         cs.evolve(problem, 2e-4, 500, cs.Method.published(16))
 

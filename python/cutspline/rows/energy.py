@@ -44,7 +44,17 @@ class Energy(Form):
     def _boundary_rule(self, site: Site, law: Condition | Link, arcs: Bools) -> BoundaryRule | None:
         if isinstance(law, Flux) and law.inflow == 0:
             return None
-        return boundary_rule(site.space.cut, arcs, site.space.degree)
+        breaks = None
+        if isinstance(law, Link) and self.plan.grid.refined:
+            # Along a grid line, the cells beyond may be finer than those on this side.
+            other = self.sites[law.second]
+            pieces, link = other.space.cut.pieces, self.layout.links.index(law)
+            level = (
+                np.abs(pieces.ends[:, 1] - pieces.ends[:, 0]).min(axis=1)
+                <= other.space.cut.tolerance
+            )
+            breaks = pieces.ends[level & (other.part.link[pieces.arc] == link), 0] - law.shift
+        return boundary_rule(site.space.cut, arcs, site.space.degree, breaks)
 
     def _operator(self, t: float | None, coefficients: Floats | None) -> "EnergyOperator":
         return EnergyOperator(self, t, coefficients)

@@ -86,7 +86,23 @@ def _split(
     """Cut piece owner[k] where coordinate axis[k] equals value[k]."""
     if not len(owner):
         return pieces
-    cut = arcs.solve(pieces.arc[owner], axis, value)
+    return _divide(arcs, pieces, owner, arcs.solve(pieces.arc[owner], axis, value), tolerance)
+
+
+def divided_at(arcs: Arcs, pieces: Pieces, points: Floats, tolerance: float) -> tuple[Pieces, Ints]:
+    """Cut pieces at those of `points` that lie on them; also give each new one's parent."""
+    _, arc, s, _ = arcs.within(points, 4 * tolerance)
+    keys = pieces.arc + 1j * pieces.s[:, 0]
+    order = keys.argsort()
+    owner = order[keys[order].searchsorted(arc + 1j * s) - 1]
+    on = (pieces.arc[owner] == arc) & (pieces.s[owner, 0] < s) & (s < pieces.s[owner, 1])
+    # Until they are cut, the pieces carry their own number in place of a node.
+    numbered = dataclasses.replace(pieces, node=np.arange(len(pieces)))
+    parts = _divide(arcs, numbered, owner[on], s[on], tolerance)
+    return dataclasses.replace(parts, node=pieces.node[parts.node]), parts.node
+
+
+def _divide(arcs: Arcs, pieces: Pieces, owner: Ints, cut: Floats, tolerance: float) -> Pieces:
     where = arcs.point(pieces.arc[owner], cut)
     whole = np.arange(len(pieces))
     parent = np.concatenate((whole, owner, whole))

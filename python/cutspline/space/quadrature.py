@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints, expand_ranges
 from ..geometry import Arcs
 from .cut import CutCells
-from .pieces import Pieces
+from .pieces import Pieces, divided_at
 from .trapezoids import Trapezoids
 
 _MOST_HALVINGS = 32
@@ -60,9 +60,14 @@ def _points_along(arcs: Arcs, arc: Ints, s: Floats, share: Floats, degree: int) 
     return np.asarray(np.ceil(1.5 + (degree + 2) * np.sqrt(np.minimum(share, 1))), dtype=np.int64)
 
 
-def boundary_rule(cut: CutCells, arcs: Bools, degree: int) -> BoundaryRule:
-    """A rule on the marked arcs."""
+def boundary_rule(
+    cut: CutCells, arcs: Bools, degree: int, breaks: Floats | None = None
+) -> BoundaryRule:
+    """A rule on the marked arcs, for integrands that are piecewise between `breaks` too."""
     pieces, element = cut.pieces_on(arcs)
+    if breaks is not None and len(breaks):
+        pieces, parent = divided_at(cut.arcs, pieces, breaks, cut.tolerance)
+        element = element[parent]
     box = cut.extents[element] if cut.separate else cut.sides[element]
     share = (np.abs(pieces.ends[:, 1] - pieces.ends[:, 0]) / box).max(axis=1)
     counts = _points_along(cut.arcs, pieces.arc, pieces.s, share, degree)

@@ -157,10 +157,16 @@ class Equation:
         """A residual acts for the whole time so far, so that replaces the step in the shift."""
         form = self.form
         rates = [step.t**-order for order in self.orders]
-        memory = step.memory - self.per_unknown(np.subtract(step.shift, rates).tolist()) * step.value
+        memory = (
+            step.memory - self.per_unknown(np.subtract(step.shift, rates).tolist()) * step.value
+        )
         load = step.load + np.concatenate([site.values(memory) for site in form.sites])
-        lost = self.initial_values - np.concatenate([site.values(self.initial) for site in form.sites])
-        return assess(form, form.operator(step.t, step.value), step.value, load, step.edge, rates, lost)
+        lost = self.initial_values - np.concatenate(
+            [site.values(self.initial) for site in form.sites]
+        )
+        return assess(
+            form, form.operator(step.t, step.value), step.value, load, step.edge, rates, lost
+        )
 
     def blow_up(self, t: float) -> BlowUpError:
         cures = ["use more steps"]
