@@ -35,9 +35,9 @@ class AdaptiveSteps:
         self._tol = tol
         order = max(equation.orders)
         # Without memory the slips of all steps add up, so each gets a smaller share.
-        share = tol * 10 ** (0.5 - 1.3 * order - order**4)
+        share = tol * 10 ** (0.5 - 1.3 * order - max(10 * order - 9, 0))
         # A tight tolerance takes more steps, whose shares shrink again, down to round-off.
-        self._share = max(share * min(tol / 1e-5, 1.0) ** (order / 3), 1e-13)
+        self._share = max(share * min(tol / 1e-6, 1.0) ** (order / 2), 1e-13)
         form = equation.form
         # No step is much shorter than this one, which starts a stage.
         first = min(self._first_step(k) for k in range(len(stops) - 1))
