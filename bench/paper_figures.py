@@ -41,7 +41,12 @@ def curves(ax: Any, title: str, cells: Sequence[int], errors: dict[str, list[flo
 def singular_values() -> None:
     """The 32 smallest singular values on a disc that barely enters four cells"""
     problem, lines = cases.model_problem(cs.Disk((0, 0), 0.76)), np.linspace(-1, 1, 5)
-    options = {"grid": (lines, lines), "density": 15, "boundary_weight": 1e4, "reference": "zero"}
+    options: dict[str, Any] = {
+        "grid": (lines, lines),
+        "density": 15,
+        "boundary_weight": 1e4,
+        "reference": "zero",
+    }
     for ax, points in zip(panels(1, 2), ("uniform", "graded"), strict=True):
         for delta in 0, 1e-8, 1e-4, 1e-2:
             system = cs.assemble(problem, published(delta=delta, points=points, **options))

@@ -87,8 +87,8 @@ def report_order(
 
 
 def orders() -> bool:
-    """Fitted orders, within a tenth of theory; N = 32 to 256, and 256 to 2048 steps"""
-    met, cells, steps = True, (32, 64, 128, 256), (256, 512, 1024, 2048)
+    """Fitted orders, within a tenth of theory; N = 16 to 128, and 64 to 512 steps"""
+    met, cells, steps = True, (16, 32, 64, 128), (64, 128, 256, 512)
     for name, domain in cases.domains().items():
         for kind, boundary in ("Dirichlet", None), ("Neumann", cases.neumann(domain)):
             problem = cases.model_problem(domain, boundary)

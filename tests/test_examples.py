@@ -29,8 +29,8 @@ def example(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_two_order_inclusion(example):
     result = example("two_order_inclusion")
-    # Other rows, another degree and another time scheme.
-    method = cs.Method(32, 7, rows="collocation")
+    # A fine uniform grid, and the other time scheme.
+    method = cs.Method(40, 5, rows="energy")
     reference = cs.evolve(result["problem"], 4, 256, method, [4], corrections=1).final
     assert result["peak"] == pytest.approx(reference(0.25, 0.75), rel=2e-3)
 
@@ -44,5 +44,4 @@ def test_fractional_pattern(example):
     # changed early, so its derivative is now close to that of a step at t = 0.
     change = final.integral().sum() / flower.area - 1.9
     derivative = change * final.time**-0.9 / math.gamma(0.1)
-    print(result["mean"], derivative / result["RATE"])
-    assert result["mean"] == pytest.approx(1 - derivative / result["RATE"], abs=3e-4)
+    assert result["mean"] == pytest.approx(1 - derivative / result["RATE"], abs=1e-4)
