@@ -180,5 +180,5 @@ def test_interface_on_a_grid_line_with_finer_cells_beyond():
     problem = cs.Composite([cs.Problem(half, boundary=boundary) for half in halves])
     solution = cs.solve(problem, cs.Method(8, 2))
     assert (
-        shapes.error(solution, boundary.value, shapes.square() - cs.Disk((0.3, 0.1), 0.01)) < 1e-7
+        shapes.error(solution, boundary.value, shapes.square() - cs.Disk((0.3, 0.1), 0.01)) < 1e-10
     )

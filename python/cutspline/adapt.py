@@ -11,6 +11,7 @@ from .plan import TARGET, Plan, make_plan
 from .residual import CLEARLY_WRONG, Fit
 
 BUDGET = 20_000  # unknowns, beyond which refinement needs a tol
+_ROUNDS = 10
 
 Attempt = Callable[[Plan], Fit]
 
@@ -45,9 +46,9 @@ def resolve(
     return refine(fit, attempt, target, budget) if free else fit
 
 
-def refine(fit: Fit, attempt: Attempt, target: float, budget: int, rounds: int = 10) -> Fit:
+def refine(fit: Fit, attempt: Attempt, target: float, budget: int) -> Fit:
     """Halve the cells that hold most of the error, again and again."""
-    for _ in range(rounds):
+    for _ in range(_ROUNDS):
         if not fit.error > target:
             break
         plan, cuts = fit.form.plan, [site.space.cut for site in fit.form.sites]

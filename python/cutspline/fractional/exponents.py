@@ -1,8 +1,5 @@
 """Which powers of t the starting weights make exact."""
 
-import itertools
-from collections.abc import Iterable
-
 import numpy as np
 
 from .weights import power_matrix
@@ -13,19 +10,12 @@ _MOST = 4
 _MOST_CONDITION = 3e4
 
 
-def automatic_exponents(orders: Iterable[float]) -> tuple[float, ...]:
-    """The lowest sums of the orders, while the weights stay well conditioned."""
-    distinct = sorted(set(orders))[:_MOST]
-    sums = {
-        round(sum(terms), 12)
-        for count in range(1, _MOST + 1)
-        for terms in itertools.combinations_with_replacement(distinct, count)
-    }
-    chosen: tuple[float, ...] = ()
-    for exponent in sorted(s for s in sums if s <= _HIGHEST):
-        if (
-            len(chosen) < _MOST
-            and np.linalg.cond(power_matrix((*chosen, exponent))) < _MOST_CONDITION
-        ):
-            chosen = (*chosen, exponent)
+def automatic_exponents(order: float) -> list[float]:
+    """The lowest multiples of the order, while the weights stay well conditioned.
+
+    A region takes no exponent from its neighbours: one below its own order makes it unstable.
+    """
+    chosen = [order * k for k in range(1, _MOST + 1) if order * k <= _HIGHEST]
+    while len(chosen) > 1 and np.linalg.cond(power_matrix(chosen)) > _MOST_CONDITION:
+        chosen.pop()
     return chosen

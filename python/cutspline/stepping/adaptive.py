@@ -103,7 +103,7 @@ class AdaptiveSteps:
             if error > 1 and self._shorten(step, error):
                 continue
             if solved is None:
-                raise self.equation.blow_up(self.now)
+                raise self.equation.blow_up(self.now, equal_steps=False)
             value = solved.value
             self.values = np.vstack((value, self.values[: _KEPT - 1]))
             for site, history in zip(self.equation.form.sites, self._histories, strict=True):

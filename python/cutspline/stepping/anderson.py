@@ -17,8 +17,9 @@ def fixed_point(
     accuracy: float,
 ) -> Floats | None:
     """An x with update(x) = x to `accuracy` or round-off, as the linear `measure` sees it."""
-    images: list[Floats] = []
-    residuals: list[Floats] = []
+    # Orthonormal changes in the residual, each with the change in the image that goes with it.
+    changes: list[tuple[Floats, Floats]] = []
+    last: tuple[Floats, Floats] | None = None
     x, best_error, stale = start, np.inf, 0
     for _ in range(iterations):
         image = update(x)
@@ -32,11 +33,15 @@ def fixed_point(
         # Near round-off, the error stops falling.
         if error < accuracy or (error < 1e-8 and stale >= 3):
             return image
-        images, residuals = [*images[-_DEPTH:], image], [*residuals[-_DEPTH:], residual]
-        x = image
-        if len(images) > 1:
-            changes = np.diff(residuals, axis=0) / unit
-            sizes = np.maximum(np.linalg.norm(changes, axis=1), np.finfo(float).tiny)
-            mix = np.linalg.lstsq(changes.T / sizes, residual / unit, rcond=1e-10)[0] / sizes
-            x = image - np.tensordot(mix, np.diff(images, axis=0), 1)
+        if last is not None:
+            change, moved = (residual - last[0]) / unit, (image - last[1]) / unit
+            size = np.linalg.norm(change)
+            for known, known_move in changes:
+                share = known @ change
+                change, moved = change - share * known, moved - share * known_move
+            if (new := np.linalg.norm(change)) > 1e-8 * size:
+                changes = [*changes[1 - _DEPTH :], (change / new, moved / new)]
+        last, x = (residual, image), image
+        for known, known_move in changes:
+            x = x - (known @ residual) * known_move
     return None

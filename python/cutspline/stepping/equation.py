@@ -65,6 +65,7 @@ class Equation:
             callable(s.part.problem.source) for s in form.sites
         )
         self._edge_varies = any(callable(c.given[1]) for s in form.sites for c in s.part.conditions)
+        self.driven = self._load_varies or self._edge_varies
         source_varies = any(callable(site.part.problem.source) for site in form.sites)
         self.source = _cached(functools.partial(form.field, "source"), source_varies)
         self.edge = _cached(form.edge, self._edge_varies)
@@ -97,7 +98,10 @@ class Equation:
         else:
             u = form.values(coefficients)
             squares = [site.rule.weights @ u[site.span] ** 2 for site in form.sites]
-        return np.sqrt(np.abs(squares if form.layout.kind == "system" else [sum(squares)]))
+        each = np.abs(squares)
+        return np.asarray(
+            np.sqrt(each if form.layout.kind == "system" else each.sum(keepdims=True))
+        )
 
     def solve(self, wanted: Step, length: float, state: Floats, like: Step | None) -> Step:
         """Complete a step of this `length` with its value.
@@ -168,10 +172,12 @@ class Equation:
             form, form.operator(step.t, step.value), step.value, load, step.edge, rates, lost
         )
 
-    def blow_up(self, t: float) -> BlowUpError:
-        cures = ["use more steps"]
+    def blow_up(self, t: float, *, equal_steps: bool = True) -> BlowUpError:
+        cures = ["use more steps" if equal_steps else "tighten tol"]
         if self.reaction is not None:
-            cures += ["raise stabilization", "check that reaction is defined for every u reached"]
+            cures += ["raise stabilization"] * equal_steps + [
+                "check that reaction is defined for every u reached"
+            ]
         if self.form.plan.rows != "energy":
             cures.append("use the default method (collocation is unstable for short steps)")
         error = BlowUpError(

@@ -68,7 +68,7 @@ class Schedule:
         exponents: list[Sequence[float]] = []
         for order in equation.orders:
             if self.corrections is None:
-                own: Sequence[float] = automatic_exponents(equation.orders)
+                own: Sequence[float] = automatic_exponents(order)
             elif isinstance(self.corrections, int):
                 own = [order * (k + 1) for k in range(self.corrections)]
             else:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arrays import Floats
-from ..adapt import refine, resolve
+from ..adapt import resolve
 from ..errors import BlowUpError, ConvergenceError
 from ..linear import discretize
 from ..method import Method
@@ -33,24 +33,18 @@ def survey(
     firsts = [(start, times[times > start].min()) for start in stops[:-1]]
     leaps = {min(firsts, key=lambda pair: pair[1] - pair[0]), (0.0, stops[-1])}
 
-    def leap(plan: Plan) -> Fit:
-        return _leaps(Equation(discretize(layout, plan, timed=True)), leaps)
-
-    def pilot(plan: Plan) -> Fit:
+    def attempt(plan: Plan) -> Fit:
         equation = Equation(discretize(layout, plan, timed=True))
-        return _worst([_leaps(equation, leaps), *_pilot(equation, stops, times)])
+        # One long step shows a solution that only relaxes. For any other it shows false layers.
+        lively = (
+            equation.driven
+            or equation.form.moves
+            or any(s.velocity is not None for s in equation.form.sites)
+        )
+        fits = _pilot(equation, stops, times) if lively else []
+        return _worst(fits) if fits else _leaps(equation, leaps)
 
-    fit = resolve(layout, method, leap, timed=True, target=target, budget=budget)
-    # Reactions and moving data make features that one long step does not show.
-    problems = [part.problem for part in layout.parts]
-    lively = (
-        layout.reacts
-        or fit.form.moves
-        or any(callable(p.source) or p.velocity is not None for p in problems)
-    )
-    if lively and fit.form.plan.rows == "energy":
-        fit = refine(pilot(fit.form.plan), pilot, 10 * target, budget, rounds=3)
-    return Equation(fit.form)
+    return Equation(resolve(layout, method, attempt, timed=True, target=target, budget=budget).form)
 
 
 def _leaps(equation: Equation, leaps: set[tuple[float, float]]) -> Fit:
@@ -59,11 +53,8 @@ def _leaps(equation: Equation, leaps: set[tuple[float, float]]) -> Fit:
     for start, stop in sorted(leaps):
         t = float(np.nextafter(stop, start))
         shift = tuple((stop - start) ** -order for order in equation.orders)
-        load = equation.source(t).copy()
-        # The data itself, not its projection: the grid must resolve that too.
-        for site, rate in zip(equation.form.sites, shift, strict=True):
-            load[site.span] += rate * equation.initial_values[site.span]
-        wanted = Step(t, shift, load, equation.edge(t), 0 * equation.initial, equation.initial)
+        memory = equation.per_unknown(shift) * equation.initial
+        wanted = Step(t, shift, equation.source(t), equation.edge(t), memory, equation.initial)
         fits.append(equation.fit(equation.solve(wanted, stop - start, equation.initial, None)))
     return _worst(fits)
 
