@@ -28,6 +28,25 @@ def discretize(layout: Layout, plan: Plan, *, timed: bool) -> Form:
     return form(layout, plan, timed=timed)  # type: ignore[abstract]
 
 
+def gmres(apply: Callable[[Floats], Floats], right: Floats) -> Floats:
+    """Solves apply(x) = right, where `right` is scaled so that one is a large residual."""
+    matrix = scipy.sparse.linalg.LinearOperator((len(right),) * 2, apply, dtype=float)
+    restart = int(np.clip(_KRYLOV_BYTES / (8 * len(right)), 30, 1000))
+    result = np.zeros(len(right))
+    # A short first cycle is usually enough, and has a small basis to allocate.
+    for length in 40, *[restart] * max(2, 2000 // restart):
+        result, failed = scipy.sparse.linalg.gmres(matrix, right, result, rtol=0, atol=1e-11, restart=length, maxiter=1)
+        # Round-off in the solves can keep the true residual above the one that GMRES tracks.
+        if not failed or np.linalg.norm(apply(result) - right) < 1e-9:
+            return result
+    if np.linalg.norm(apply(result) - right) < 1e-7:
+        return result
+    raise ConvergenceError(
+        "the linear solve did not converge: advection or growth is too strong for energy rows, "
+        'or the problem has no unique solution. Try Method(rows="collocation").'
+    )
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Floating:
     """Connected bodies in which nothing fixes the level of u."""
@@ -87,14 +106,13 @@ class LinearSolver:
             and not operator.tensors[form.sites.index(patch.side.site)].isotropic
         ]
         self.direct = operator.factor(held, scale or [1.0] * len(held))
-        self.is_direct = not (
-            coupling or self._drifting or self._oblique or any(map(is_nonzero, self._surplus))
-        )
+        # Whether the factorization lacks nothing but, perhaps, advection.
+        self.is_plain = not (coupling or self._oblique or any(map(is_nonzero, self._surplus)))
 
     def solve(
         self, load: Floats, edge: Floats, guess: Floats, memory: Floats | None = None
     ) -> Floats:
-        if self.is_direct:
+        if self.is_plain and not self._drifting:
             return self.direct.solve(load, edge, guess, memory)
         points = self.form.points
         # The unknown is the data that the factored part needs on top of the given one.
@@ -113,21 +131,7 @@ class LinearSolver:
         def apply(scaled: Floats) -> Floats:
             return scaled - weights * self._remainder(respond(scaled))
 
-        right = weights * (needed - assumed) / size
-        matrix = scipy.sparse.linalg.LinearOperator((len(right),) * 2, apply, dtype=float)
-        restart = int(np.clip(_KRYLOV_BYTES / (8 * len(right)), 30, 1000))
-        extra = np.zeros(len(right))
-        for _ in range(max(2, 2000 // restart)):
-            extra, failed = scipy.sparse.linalg.gmres(
-                matrix, right, extra, rtol=0, atol=1e-12, restart=restart, maxiter=1
-            )
-            # Round-off in the solves can keep the true residual above the one that GMRES tracks.
-            if not failed or np.linalg.norm(apply(extra) - right) < 1e-8:
-                return first + size * respond(extra)
-        raise ConvergenceError(
-            "the linear solve did not converge: advection or growth is too strong for energy rows, "
-            'or the problem has no unique solution. Try Method(rows="collocation").'
-        )
+        return first + size * respond(gmres(apply, weights * (needed - assumed) / size))
 
     def _remainder(self, coefficients: Floats) -> Floats:
         """The terms that the factorization lacks, moved to the right side."""

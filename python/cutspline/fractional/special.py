@@ -1,5 +1,6 @@
 """The Mittag-Leffler function."""
 
+import functools
 import math
 from typing import Any
 
@@ -29,7 +30,9 @@ def mittag_leffler(z: ArrayLike, alpha: float, beta: float = 1.0) -> Any:
             f"mittag_leffler needs a finite alpha > 0 and a finite beta, not {alpha} and {beta}"
         )
     alpha, beta = float(alpha), float(beta)
-    if isinstance(z, float) and _SERIES_WITHIN < abs(z) < math.inf:
+    if isinstance(z, float) and abs(z) <= _SERIES_WITHIN:
+        return float(_series(float(z), alpha, beta))
+    if isinstance(z, float) and abs(z) < math.inf:
         value = _library(z, alpha, beta)
         if value is not None and math.isfinite(value.real):
             return float(value.real)
@@ -41,16 +44,25 @@ def mittag_leffler(z: ArrayLike, alpha: float, beta: float = 1.0) -> Any:
     large = np.isfinite(points) & ~small
     values = np.full(points.shape, np.nan, dtype=complex)
     if small.any():
-        k = np.arange(_SERIES_TERMS)
-        values[small] = np.polyval(
-            scipy.special.rgamma(alpha * k[::-1] + beta), points[small].astype(complex)
-        )
+        values[small] = _series(points[small].astype(complex), alpha, beta)
     values[large] = _library(points[large].astype(complex), alpha, beta)
     # The library gives NaN on overflow, and has no limits at infinity.
     values[(points.imag == 0) & (points.real > 0) & ~np.isfinite(values)] = np.inf
     if alpha < 2:
         values[points == -np.inf] = 0
     return (values if points.dtype.kind == "c" else values.real)[()]
+
+
+@functools.lru_cache(maxsize=16)
+def _coefficients(alpha: float, beta: float) -> list[float]:
+    return list(map(float, scipy.special.rgamma(alpha * np.arange(_SERIES_TERMS)[::-1] + beta)))
+
+
+def _series(z: Any, alpha: float, beta: float) -> Any:
+    total = 0.0
+    for coefficient in _coefficients(alpha, beta):
+        total = total * z + coefficient
+    return total
 
 
 def _library(z: Any, alpha: float, beta: float) -> Any:

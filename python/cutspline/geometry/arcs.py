@@ -161,6 +161,15 @@ class Arcs:
             np.add(np.einsum("adk,dk->ak", c[:, 1:], basis[1:]), c[:, 0] * basis[0], result[part].T)
         return result
 
+    def motion(self, index: Ints, s: Floats) -> tuple[Floats, Floats]:
+        """The points and the derivatives together."""
+        if len(index) > _CHUNK:
+            return self.point(index, s), self.derivative(index, s)
+        c, basis = self.planes.take(index, axis=2), powers(s, self.degree + 1)
+        slopes = basis[:-1] * np.arange(1.0, len(basis))[:, None]
+        points = np.einsum("adk,dk->ka", c[:, 1:], basis[1:]) + c[:, 0].T
+        return points, np.einsum("adk,dk->ka", c[:, 1:], slopes)
+
     def normal(self, index: Ints, s: Floats) -> Floats:
         """The outward unit normal (k, 2)."""
         dx, dy = self.derivative(index, s).T

@@ -78,11 +78,11 @@ def rule_on_pieces(arcs: Arcs, pieces: Pieces, element: Ints, counts: Ints) -> B
     piece, nodes, weights = ragged_gauss(counts)
     span = (pieces.s[:, 1] - pieces.s[:, 0])[piece]
     arc, s = pieces.arc[piece], pieces.s[piece, 0] + span * nodes
-    velocity = arcs.derivative(arc, s)
+    points, velocity = arcs.motion(arc, s)
     speed = np.hypot(velocity[:, 0], velocity[:, 1])
     normals = velocity[:, ::-1] * (1, -1) / speed[:, None]
     weights = weights * span * speed
-    return BoundaryRule(element[piece], arcs.point(arc, s), weights, normals, piece, pieces)
+    return BoundaryRule(element[piece], points, weights, normals, piece, pieces)
 
 
 def volume_rule(cut: CutCells, degree: int) -> Rule:
@@ -142,8 +142,9 @@ def _upright_lines(
     arc, first = t.arc[which, lid], t.s[which, lid, 0]
     span = t.s[which, lid, 1] - first
     s = first + span * nodes[on]
-    x[on], heights[lid, on] = arcs.point(arc, s).T
-    widths[on] = arcs.derivative(arc, s)[:, 0] * span * weights[on]
+    points, velocity = arcs.motion(arc, s)
+    x[on], heights[lid, on] = points.T
+    widths[on] = velocity[:, 0] * span * weights[on]
     heights[1 - lid, on] = t.lid(arcs, which, 1 - lid, x[on])[1]
     return owner, x, widths, heights
 

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, magnitude
+from .._arrays import Floats, Sparse, magnitude
 from .._native import core
 from ..errors import BlowUpError
-from ..linear import LinearSolver
+from ..linear import LinearSolver, gmres
 from ..reaction import Reaction
 from ..residual import Fit, assess
 from ..rows.energy import Energy, EnergySolver
 from ..rows.form import Form
-from ..rows.loads import load_map
+from ..rows.loads import drift_matrix, load_map
 
 _HUGE = 1e100
 _KEPT_FACTORS = 3
@@ -112,7 +112,7 @@ class Equation:
         """
         t, shift, load, edge, memory, before, _ = wanted
         solver = self._solver(shift, length, t, state)
-        if like is None or like.shift != shift or not solver.is_direct or self._loads is None:
+        if like is None or like.shift != shift or not solver.is_plain or self._loads is None:
             return Step(
                 t, shift, load, edge, memory, before, solver.solve(load, edge, before, memory)
             )
@@ -123,9 +123,22 @@ class Equation:
             load - like.load if self._load_varies else None,
         )
         change += solver.direct.pull * (before - like.before)
-        return Step(
-            t, shift, load, edge, memory, before, like.value + solver.direct.qr.solve_normal(change)
-        )
+        return Step(t, shift, load, edge, memory, before, like.value + self._respond(solver.direct, change))
+
+    @functools.cached_property
+    def _drift(self) -> Sparse:
+        form = self.form
+        drifts = isinstance(form, Energy) and any(site.velocity is not None for site in form.sites)
+        return drift_matrix(form) if drifts and isinstance(form, Energy) else None
+
+    def _respond(self, solver: EnergySolver, change: Floats) -> Floats:
+        solve = solver.qr.solve_normal
+        if self._drift is None or not bounded(change) or not change.any():
+            return solve(change)
+        # In units of the columns' norms, which the regularization is proportional to.
+        units = np.sqrt(solver.pull)
+        units *= np.linalg.norm(change / units)
+        return solve(units * gmres(lambda x: x + self._drift @ solve(units * x) / units, change / units))
 
     def per_unknown(self, values: Sequence[float]) -> Floats | float:
         """One value for each part, spread over its unknowns."""

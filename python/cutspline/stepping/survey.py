@@ -23,7 +23,7 @@ def survey(
     layout: Layout, method: Method, stops: list[float], times: Floats, tol: float | None
 ) -> Equation:
     """Refine for what the solution will look like at `times`."""
-    target = TARGET if tol is None else max(tol, 1e-10)
+    target = TARGET if tol is None else max(tol / 4, 1e-10)
     budget = _BUDGET * (1 if target >= TARGET else 3)
     if method.cells is not None or method.grid is not None:
         return Equation(
