@@ -5,7 +5,6 @@ assembles its matrices once and gets cutspline's own history sum. Needs `pip ins
 """
 
 import functools
-import itertools
 import warnings
 
 import _measure
@@ -154,28 +153,30 @@ def main():
         return ours(name, cs.Method.published(cells, 1e-4, threads=1), *scheme)
 
     figure, axes = plt.subplots(1, 2, figsize=(9, 3.8), sharey=True, layout="constrained")
-    sizes = list(itertools.product((1, 0.5), (0.3, 0.7, 1.5)))
+    sizes = (1, 0.3), (1, 1.5), (0.5, 0.7), (0.5, 1.5)
+    scheme = SCHEMES["paper's steps"]
     for ax, name in zip(axes, ("disc", "case_iii"), strict=True):
-        for label, scheme in SCHEMES.items():
-            sides = {
-                "cutspline": search(splines, our_error, name, (1, 2, 3, 4), range(4, 12), scheme),
-                "NGSolve": search(theirs, their_error, name, sizes, range(4, 13), scheme),
-            }
-            best = [_measure.fastest(trials, ACCURACY, 2, 3) for trials in sides.values()]
-            jobs = [best[0][3], best[1][3], functools.partial(best[1][3], separable=True)]
-            own, peer, tailored = _measure.best_times(jobs, 7)
+        sides = {
+            "cutspline": search(splines, our_error, name, (1, 2, 3), range(4, 12), scheme),
+            "NGSolve": search(theirs, their_error, name, sizes, range(6, 13), scheme),
+        }
+        ours_at, theirs_at = (
+            _measure.fastest(trials, ACCURACY, 1, 2)[2] for trials in sides.values()
+        )
+        print(f"{name}: cells and degree {ours_at}; (size, safety) and order {theirs_at}")
+        for label, steps in SCHEMES.items():
+            own = functools.partial(splines, name, *ours_at, *steps)
+            peer = functools.partial(theirs, name, *theirs_at, *steps)
+            times = _measure.best_times([own, peer, functools.partial(peer, separable=True)], 5)
             print(
-                f"{name}, {label}: cutspline {own:.3f} s (cells, degree {best[0][2]}; error "
-                f"{best[0][1]:.1e}), NGSolve {peer:.3f} s ((size, safety), order {best[1][2]}; error "
-                f"{best[1][1]:.1e}), ratio {peer / own:.2f}; if NGSolve integrates the data once, {tailored / own:.2f}",
+                f"  {label}: cutspline {times[0]:.3f} s (error {our_error(name, own()):.1e}), NGSolve "
+                f"{times[1]:.3f} s (error {their_error(name, peer()):.1e}), ratio {times[1] / times[0]:.2f}; "
+                f"if NGSolve integrates the data once, {times[2] / times[0]:.2f}",
                 flush=True,
             )
-            if label == "paper's steps":
-                sides["Method.published"] = search(
-                    published, our_error, name, (4, 8, 16, 32), [3], scheme
-                )
-                for side, trials in sides.items():
-                    ax.loglog(*frontier(trials), "o-", label=side)
+        sides["Method.published"] = search(published, our_error, name, (4, 8, 16, 32), [3], scheme)
+        for side, trials in sides.items():
+            ax.loglog(*frontier(trials), "o-", label=side)
         ax.axhline(ACCURACY, color="grey", linestyle=":")
         ax.set(
             title={"disc": "disc", "case_iii": "domain (iv)"}[name],

@@ -1,5 +1,6 @@
 """The paper's examples, for the tests and for bench/paper.py."""
 
+import functools
 import warnings
 
 import numpy as np
@@ -93,6 +94,7 @@ def perturbed_error(problem, cells, delta, epsilon, **options):
     return shapes.error(solution, exponential, problem.domain)
 
 
+@functools.lru_cache(maxsize=4)  # a step's source and boundary data share it
 def relaxation(order, t):
     return cs.mittag_leffler(-(t**order), order)
 

@@ -98,6 +98,12 @@ def test_blow_up_says_when_and_what_to_change(steps):
     assert caught.value.time == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.parametrize("steps", [None, 100])
+def test_data_that_turns_nan_is_named(steps):
+    with pytest.raises(ValueError, match=r"source at t = 0\.[5-9].* must be finite"):
+        cs.evolve(problem(source=lambda x, y, t: np.sqrt(0.5 - t) + x), 1, steps, cs.Method(2, 2))
+
+
 def test_flux_where_that_matches_nothing():
     with pytest.raises(ValueError, match="matches no part"):
         cs.solve(problem(source=1), cs.Method(4)).flux(lambda x, y: x > 5)

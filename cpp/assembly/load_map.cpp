@@ -73,25 +73,39 @@ void LoadMap<Dim>::add_points(const CellPoints<Dim>& points, std::vector<double>
 }
 
 template <int Dim>
-void LoadMap<Dim>::load(const double* memory, const double* data, const double* values,
-                        double* result) const {
-    std::fill_n(result, unknowns(), 0.0);
-    mass_.add_product(memory, result, threads_);
-    if (data != nullptr) {
-        edge_.add_product(data, result, threads_);
+void LoadMap<Dim>::change(const StepData& now, const StepData& then, const double* pull,
+                          double* result) const {
+    using Eigen::ArrayXd;
+    const Index n = unknowns();
+    ArrayXd::Map(result, n) =
+        ArrayXd::Map(pull, n) * (ArrayXd::Map(now.before, n) - ArrayXd::Map(then.before, n));
+    const ArrayXd difference = ArrayXd::Map(now.memory, n) - ArrayXd::Map(then.memory, n);
+    mass_.add_product(difference.data(), result, threads_);
+    if (now.edge != nullptr) {
+        const ArrayXd data =
+            ArrayXd::Map(now.edge, edge_size()) - ArrayXd::Map(then.edge, edge_size());
+        edge_.add_product(data.data(), result, threads_);
     }
-    if (values == nullptr) {
+    if (now.values == nullptr) {
         return;
     }
+    Index first = 0;
     for (const Group& group : groups_) {
         const Index count = group.points->size();
-        const Eigen::ArrayXd weighted =
-            Eigen::ArrayXd::Map(values, count) * Eigen::ArrayXd::Map(group.weights.data(), count);
-        Eigen::ArrayXd local(group.extraction.height());
+        const ArrayXd weighted =
+            (ArrayXd::Map(now.values + first, count) - ArrayXd::Map(then.values + first, count)) *
+            ArrayXd::Map(group.weights.data(), count);
+        ArrayXd local(group.extraction.height());
         group.points->accumulate(weighted.data(), local.data());
         group.extraction.add_transposed_product(local.data(), result);
-        values += count;
+        first += count;
     }
+}
+
+template <int Dim>
+void LoadMap<Dim>::apply_mass(const double* coefficients, double* result) const {
+    std::fill_n(result, unknowns(), 0.0);
+    mass_.add_product(coefficients, result, threads_);
 }
 
 template <int Dim>

@@ -28,6 +28,14 @@ private:
     Eigen::Index width_;
 };
 
+// What a step's right side is made of. `edge` and `values` are null where they never change.
+struct StepData {
+    const double* values;
+    const double* edge;
+    const double* memory;
+    const double* before;  // what regularization pulls towards
+};
+
 template <int Dim>
 class LoadMap {
 public:
@@ -42,8 +50,10 @@ public:
     [[nodiscard]] Eigen::Index edge_size() const { return edge_.width(); }
     [[nodiscard]] Eigen::Index points() const { return points_; }
 
-    // mass * memory + edge * data + the integrals of `values`. The last two may be null.
-    void load(const double* memory, const double* data, const double* values, double* result) const;
+    // mass * memory + edge * data + the integrals of the values + pull * before, for now - then.
+    void change(const StepData& now, const StepData& then, const double* pull,
+                double* result) const;
+    void apply_mass(const double* coefficients, double* result) const;
     // The spline at all points.
     void evaluate(const double* coefficients, double* values) const;
 

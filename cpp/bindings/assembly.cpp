@@ -5,7 +5,6 @@
 #include <array>
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <utility>
 #include <vector>
 
@@ -13,6 +12,7 @@
 #include "assembly/energy.hpp"
 #include "assembly/load_map.hpp"
 #include "basis/tensor_basis.hpp"
+#include "qr/qr.hpp"
 
 namespace py = pybind11;
 
@@ -162,12 +162,39 @@ SparseRows to_rows(const py::object& csr) {
             csr.attr("shape").cast<std::pair<Eigen::Index, Eigen::Index>>().second};
 }
 
-Doubles load(const LoadMap<kDim>& map, const Doubles& memory, const std::optional<Doubles>& data,
-             const std::optional<Doubles>& values) {
-    const double* m = sized(memory, map.unknowns());
-    const double* d = data ? sized(*data, map.edge_size()) : nullptr;
-    const double* v = values ? sized(*values, map.points()) : nullptr;
-    return filled(map.unknowns(), [&](double* out) { map.load(m, d, v, out); });
+// Places in Python's tuple for a step.
+enum Field : std::uint8_t { kValues = 2, kEdge, kMemory, kBefore, kResult };
+
+// Views without converting, which would cost as much as a small step's arithmetic.
+const double* field(const py::tuple& step, Field which, Eigen::Index size) {
+    const py::object item = step[which];
+    require(Doubles::check_(item), "a step holds contiguous arrays of doubles");
+    return sized(py::reinterpret_borrow<Doubles>(item), size);
+}
+
+StepData view_step(const LoadMap<kDim>& map, const py::tuple& step, bool values, bool edge) {
+    return {values ? field(step, kValues, map.points()) : nullptr,
+            edge ? field(step, kEdge, map.edge_size()) : nullptr,
+            field(step, kMemory, map.unknowns()), field(step, kBefore, map.unknowns())};
+}
+
+// The change in the load or, given the factors, the new result.
+Doubles advance(const LoadMap<kDim>& map, const QR* qr, const Doubles& pull, const py::tuple& now,
+                const py::tuple& then, bool values, bool edge) {
+    const Eigen::Index n = map.unknowns();
+    require(qr == nullptr || qr->plan().unknowns == n, "the factors belong to another problem");
+    const StepData wanted = view_step(map, now, values, edge);
+    const StepData like = view_step(map, then, values, edge);
+    const double* weights = sized(pull, n);
+    const double* last = field(then, kResult, n);
+    return filled(n, [&](double* out) {
+        map.change(wanted, like, weights, out);
+        if (qr != nullptr) {
+            const std::vector<double> change(out, out + n);
+            qr->solve_normal(change.data(), 1, out);
+            Eigen::VectorXd::Map(out, n) += Eigen::VectorXd::Map(last, n);
+        }
+    });
 }
 
 void bind_load_map(py::module_& module) {
@@ -183,7 +210,12 @@ void bind_load_map(py::module_& module) {
                                to_rows(extraction));
             },
             py::keep_alive<1, 2>())
-        .def("load", &load)
+        .def("advance", &advance)
+        .def("apply_mass",
+             [](const LoadMap<kDim>& map, const Doubles& coefficients) {
+                 const double* in = sized(coefficients, map.unknowns());
+                 return filled(map.unknowns(), [&](double* out) { map.apply_mass(in, out); });
+             })
         .def("evaluate", [](const LoadMap<kDim>& map, const Doubles& coefficients) {
             const double* in = sized(coefficients, map.unknowns());
             return filled(map.points(), [&](double* out) { map.evaluate(in, out); });

@@ -22,7 +22,7 @@ def is_smooth(layout: Layout) -> bool:
         and not layout.links
         and part.diffusivity.constant is not None
         and bool(abs(arcs.turning).max() < _CORNER)
-        and bool((part.condition == part.condition[arcs.following]).all())
+        and not (part.condition != part.condition[arcs.following]).any()
         and _is_stout(arcs)
     )
 

@@ -35,7 +35,9 @@ def gmres(apply: Callable[[Floats], Floats], right: Floats) -> Floats:
     result = np.zeros(len(right))
     # A short first cycle is usually enough, and has a small basis to allocate.
     for length in 40, *[restart] * max(2, 2000 // restart):
-        result, failed = scipy.sparse.linalg.gmres(matrix, right, result, rtol=0, atol=1e-11, restart=length, maxiter=1)
+        result, failed = scipy.sparse.linalg.gmres(
+            matrix, right, result, rtol=0, atol=1e-11, restart=length, maxiter=1
+        )
         # Round-off in the solves can keep the true residual above the one that GMRES tracks.
         if not failed or np.linalg.norm(apply(result) - right) < 1e-9:
             return result

@@ -40,25 +40,35 @@ class Jacobian:
 class Reaction:
     def __init__(self, form: Form) -> None:
         self._form = form
+        self._own = [
+            (s.span, own, s.x, s.y)
+            for s in form.sites
+            if (own := s.part.problem.reaction) is not None
+        ]
 
+    @np.errstate(all="ignore")
     def __call__(self, u: Floats, t: float | None, *, checked: bool = False) -> Floats:
         """Only a `checked` call takes NaN for the user's mistake; later it means divergence."""
+        result = self.unguarded(u, t)
+        for site in self._form.sites if checked else ():
+            data.finite("reaction, at the initial values,", result[site.span], site.x, site.y)
+        return result
+
+    def unguarded(self, u: Floats, t: float | None) -> Floats:
+        """For a loop that silences NumPy's warnings itself."""
         form = self._form
         u = u.view()
-        u.flags.writeable = False
-        names, time = (data.SPACE, ()) if t is None else (data.SPACE_TIME, (t,))
+        u.setflags(write=False)
+        names, time = (("u", "x", "y"), ()) if t is None else (("u", "x", "y", "t"), (t,))
         result = np.zeros(form.points)
-        for site in form.sites:
-            if (own := site.part.problem.reaction) is not None:
-                rate = data.call(
-                    "reaction", own, ("u", *names), u[site.span], site.x, site.y, *time
-                )
-                result[site.span] = data.shaped("reaction", rate, site.x)
+        for span, own, x, y in self._own:
+            rate = data.call_unguarded("reaction", own, names, u[span], x, y, *time)
+            result[span] = data.shaped("reaction", rate, x)
         if form.layout.coupling is not None:
             species, first = [u[site.span] for site in form.sites], form.sites[0]
-            names = (*(f"u{k}" for k in range(len(species))), *names)
-            rates = data.call(
-                "reaction", form.layout.coupling, names, *species, first.x, first.y, *time
+            named = (*(f"u{k}" for k in range(len(species))), *names[1:])
+            rates = data.call_unguarded(
+                "reaction", form.layout.coupling, named, *species, first.x, first.y, *time
             )
             if not hasattr(rates, "__len__") or len(rates) != len(species):
                 raise ValueError(
@@ -66,8 +76,6 @@ class Reaction:
                 )
             for site, rate in zip(form.sites, rates, strict=True):
                 result[site.span] += data.shaped("reaction", rate, site.x)
-        for site in form.sites if checked else ():
-            data.finite("reaction, at the initial values,", result[site.span], site.x, site.y)
         return result
 
     def jacobian(self, u: Floats, t: float | None, rate: Floats) -> Jacobian:

@@ -60,5 +60,7 @@ def evolve(
         equation = store.equation(layout, method)
     else:
         times = schedule.watched if schedule.chosen else np.array([0.1, 1]) * schedule.t_end
-        equation = survey(layout, method, schedule.stops, times, None if tol is None else schedule.tol)
+        equation = survey(
+            layout, method, schedule.stops, times, None if tol is None else schedule.tol
+        )
     return Simulation(equation, schedule, probes, callback, store).run(progress)

@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pymittagleffler
 import scipy
 from numpy.typing import ArrayLike
 
@@ -66,8 +67,6 @@ def _series(z: Any, alpha: float, beta: float) -> Any:
 
 
 def _library(z: Any, alpha: float, beta: float) -> Any:
-    import pymittagleffler
-
     if (alpha, beta) == (3, 1):  # the library's closed form is three times too large
         root = np.asarray(z, dtype=complex) ** (1 / 3)
         with np.errstate(over="ignore", invalid="ignore"):

@@ -34,7 +34,7 @@ class QR:
         if len(weights) != len(parts):
             raise ValueError(f"there are {len(weights)} weights for {len(parts)} parts")
         weighted = [(part.native, weight) for part, weight in zip(parts, weights, strict=True)]
-        self._native = core.QR(weighted, unknowns, regularization, keep_q, threads, check_memory)
+        self.native = core.QR(weighted, unknowns, regularization, keep_q, threads, check_memory)
         self.unknowns = unknowns
         self.regularization = regularization
         self.height = sum(part.height for part in parts)
@@ -42,12 +42,12 @@ class QR:
     @property
     def nbytes(self) -> int:
         """The memory that the factors and their structure hold."""
-        return self._native.nbytes()
+        return self.native.nbytes()
 
     @property
     def flops(self) -> float:
         """The floating-point operations that the factorization took."""
-        return self._native.flops()
+        return self.native.flops()
 
     def solve(self, b: Floats, reference: Floats | None = None) -> Floats:
         """The x that minimizes ``|A x - b|² + |regularization * (x - reference)|²``.
@@ -57,18 +57,18 @@ class QR:
         """
         if reference is not None and np.ndim(b) == 2 and np.ndim(reference) == 1:
             reference = np.repeat(np.asarray(reference)[:, None], np.shape(b)[1], axis=1)
-        return self._native.solve(b, reference)
+        return self.native.solve(b, reference)
 
     def solve_normal(self, f: Floats) -> Floats:
         """(RᵀR)⁻¹ f, for a vector or for each column of a matrix."""
-        return self._native.solve_normal(f)
+        return self.native.solve_normal(f)
 
     def condition(self) -> float:
         """An estimate from below of the 2-norm condition number of R, usually within 10%."""
         if self.unknowns == 0:
             return 1.0
         start = np.random.default_rng(0).standard_normal(self.unknowns)
-        largest = _largest_eigenvalue(self._native.apply_normal, start)
+        largest = _largest_eigenvalue(self.native.apply_normal, start)
         return float(largest**0.5 * _largest_eigenvalue(self.solve_normal, start) ** 0.5)
 
 

@@ -69,8 +69,9 @@ def parameters(function: Any) -> list[str]:
     return [p.name for p in found if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
 
 
-@np.errstate(all="ignore")
-def call(name: str, function: Callable[..., Any], names: Sequence[str], *arguments: Any) -> Any:
+def call_unguarded(
+    name: str, function: Callable[..., Any], names: Sequence[str], *arguments: Any
+) -> Any:
     """Call a user's function, and explain the two usual ways in which that fails."""
     try:
         # A ufunc would take a surplus argument for its output.
@@ -90,6 +91,10 @@ def call(name: str, function: Callable[..., Any], names: Sequence[str], *argumen
                 f"numpy.sin for math.sin, numpy.where for if, & and | for and and or. ({error})"
             ) from error
         raise
+
+
+# NaN in a result is reported by name, which says more than NumPy's warning.
+call = np.errstate(all="ignore")(call_unguarded)
 
 
 def _accepts(function: Callable[..., Any], arguments: Sequence[Any]) -> bool:

@@ -38,5 +38,7 @@ def drift_matrix(form: Energy) -> Sparse:
         if site.velocity is not None:
             place, weights = (site.dofs.start, form.unknowns), np.asarray(scale * site.rule.weights)
             tests = site.samples.rows([VALUE], weights[:, None], *place).to_sparse()
-            result = result + tests.T @ site.samples.rows([DX, DY], site.velocity, *place).to_sparse()
+            result = (
+                result + tests.T @ site.samples.rows([DX, DY], site.velocity, *place).to_sparse()
+            )
     return result.tocsr()

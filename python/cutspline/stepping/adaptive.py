@@ -103,7 +103,7 @@ class AdaptiveSteps:
             if error > 1 and self._shorten(step, error):
                 continue
             if solved is None:
-                raise self.equation.blow_up(self.now, equal_steps=False)
+                raise self.equation.blow_up(t, equal_steps=False)
             value = solved.value
             self.values = np.vstack((value, self.values[: _KEPT - 1]))
             for site, history in zip(self.equation.form.sites, self._histories, strict=True):
@@ -187,7 +187,7 @@ class AdaptiveSteps:
             nonlocal latest
             load, damped = source, memory
             if equation.reaction is not None:
-                load = source + equation.reaction(equation.values(guess), t)
+                load = source + equation.reaction.unguarded(equation.values(guess), t)
                 damped = memory + equation.per_unknown(self.kappa) * guess
                 if not bounded(load):
                     return np.full(form.unknowns, np.nan)

@@ -204,7 +204,7 @@ def _samples(equation: Equation, t_end: float) -> dict[str, Any]:
         "diffusivity": _digest(*(entry for d in tensors for entry in (d.xx, d.xy, d.yy))),
         "decay": _digest(*(site.decay for site in form.sites)),
         "velocity": _digest(*(site.velocity for site in form.sites if site.velocity is not None)),
-        "source": _digest(*(equation.source(t) for t in times)),
-        "boundary value": _digest(*(equation.edge(t) for t in times)),
+        "source": _digest(*(form.field("source", t) for t in times)),
+        "boundary value": _digest(*(form.edge(t) for t in times)),
         "reaction": reaction and _digest(*(reaction(v, t) for v in states for t in times[::3])),
     }

@@ -1,7 +1,7 @@
 """A problem discretized in space alone."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +10,13 @@ from .._arrays import Floats, Sparse, magnitude
 from .._native import core
 from ..errors import BlowUpError
 from ..linear import LinearSolver, gmres
+from ..model.conditions import Condition
 from ..reaction import Reaction
 from ..residual import Fit, assess
 from ..rows.energy import Energy, EnergySolver
 from ..rows.form import Form
 from ..rows.loads import drift_matrix, load_map
+from .sampler import Sampler
 
 _HUGE = 1e100
 _KEPT_FACTORS = 3
@@ -61,20 +63,22 @@ class Equation:
         self.factorizations = 0
         self._roots = np.sqrt(form.weights)
         self._solvers: dict[tuple[float, ...], LinearSolver] = {}
-        self._load_varies = self.reaction is not None or any(
-            callable(s.part.problem.source) for s in form.sites
-        )
-        self._edge_varies = any(callable(c.given[1]) for s in form.sites for c in s.part.conditions)
-        self.driven = self._load_varies or self._edge_varies
-        source_varies = any(callable(site.part.problem.source) for site in form.sites)
-        self.source = _cached(functools.partial(form.field, "source"), source_varies)
-        self.edge = _cached(form.edge, self._edge_varies)
+        sources = [(s.span, "source", s.part.problem.source, s.x, s.y) for s in form.sites]
+        edges = [
+            (p.span, *p.law.given, *p.xy) for p in form.patches if isinstance(p.law, Condition)
+        ]
+        source = Sampler(functools.partial(form.field, "source"), sources)
+        self.edge = Sampler(form.edge, edges)
+        # Finite volumes take the source's mean, not its value.
+        self.source = source.checked if form.plan.rows == "volumes" else source
+        self._load_varies = self.reaction is not None or source.varies
+        self.driven = self._load_varies or self.edge.varies
 
     @functools.cached_property
     def _loads(self) -> "core.LoadMap | None":
         form = self.form
         return (
-            load_map(form, edge=self._edge_varies)
+            load_map(form, edge=self.edge.varies)
             if isinstance(form, Energy) and not form.moves
             else None
         )
@@ -90,7 +94,7 @@ class Equation:
         """The L2 norm of each species, or of the one field."""
         form = self.form
         if self._loads is not None and isinstance(form, Energy):
-            product = self._loads.load(coefficients, None, None)
+            product = self._loads.apply_mass(coefficients)
             squares = [
                 product[s.dofs] @ coefficients[s.dofs] / scale
                 for s, scale in zip(form.sites, form.scales, strict=True)
@@ -112,18 +116,22 @@ class Equation:
         """
         t, shift, load, edge, memory, before, _ = wanted
         solver = self._solver(shift, length, t, state)
+        direct = solver.direct
         if like is None or like.shift != shift or not solver.is_plain or self._loads is None:
-            return Step(
-                t, shift, load, edge, memory, before, solver.solve(load, edge, before, memory)
+            value = (
+                solver.solve(load, edge, before, memory)
+                if bounded(load) and bounded(edge)
+                else np.nan * before
             )
-        assert isinstance(solver.direct, EnergySolver)
-        change = self._loads.load(
-            memory - like.memory,
-            edge - like.edge if self._edge_varies else None,
-            load - like.load if self._load_varies else None,
-        )
-        change += solver.direct.pull * (before - like.before)
-        return Step(t, shift, load, edge, memory, before, like.value + self._respond(solver.direct, change))
+        else:
+            assert isinstance(direct, EnergySolver)
+            factors = direct.qr.native if self._drift is None else None
+            value = self._loads.advance(
+                factors, direct.pull, wanted, like, self._load_varies, self.edge.varies
+            )
+            if factors is None:
+                value = like.value + self._advect(direct, value)
+        return Step(t, shift, load, edge, memory, before, value)
 
     @functools.cached_property
     def _drift(self) -> Sparse:
@@ -131,14 +139,16 @@ class Equation:
         drifts = isinstance(form, Energy) and any(site.velocity is not None for site in form.sites)
         return drift_matrix(form) if drifts and isinstance(form, Energy) else None
 
-    def _respond(self, solver: EnergySolver, change: Floats) -> Floats:
+    def _advect(self, solver: EnergySolver, change: Floats) -> Floats:
         solve = solver.qr.solve_normal
-        if self._drift is None or not bounded(change) or not change.any():
+        if not bounded(change) or not change.any():
             return solve(change)
         # In units of the columns' norms, which the regularization is proportional to.
         units = np.sqrt(solver.pull)
         units *= np.linalg.norm(change / units)
-        return solve(units * gmres(lambda x: x + self._drift @ solve(units * x) / units, change / units))
+        return solve(
+            units * gmres(lambda x: x + self._drift @ solve(units * x) / units, change / units)
+        )
 
     def per_unknown(self, values: Sequence[float]) -> Floats | float:
         """One value for each part, spread over its unknowns."""
@@ -186,6 +196,9 @@ class Equation:
         )
 
     def blow_up(self, t: float, *, equal_steps: bool = True) -> BlowUpError:
+        # Data that turned NaN is no blow-up, and these name it.
+        self.form.field("source", t)
+        self.form.edge(t)
         cures = ["use more steps" if equal_steps else "tighten tol"]
         if self.reaction is not None:
             cures += ["raise stabilization"] * equal_steps + [
@@ -203,10 +216,3 @@ class Equation:
 
 def bounded(values: Floats) -> bool:
     return magnitude(values) < _HUGE
-
-
-def _cached(function: Callable[[float], Floats], varies: bool) -> Callable[[float], Floats]:
-    if varies:
-        return function
-    values = function(0.0)
-    return lambda t: values

@@ -63,7 +63,7 @@ class Simulation:
             contextlib.nullcontext() if checkpoint is None else checkpoint.deferring_interrupts()
         )
         try:
-            with Progress(progress) as bar, deferred:
+            with Progress(progress) as bar, deferred, np.errstate(all="ignore"):
                 for t, value in stepper:
                     self._observe(t, value)
                     self._steps += 1

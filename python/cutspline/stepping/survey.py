@@ -59,6 +59,7 @@ def _leaps(equation: Equation, leaps: set[tuple[float, float]]) -> Fit:
     return _worst(fits)
 
 
+@np.errstate(all="ignore")
 def _pilot(equation: Equation, stops: list[float], times: Floats) -> list[Fit]:
     """A rough run. If it fails, the real one will say why."""
     stepper = AdaptiveSteps(equation, stops, times[:1], _PILOT_TOL)

@@ -85,13 +85,15 @@ class UniformSteps:
             for n, value in enumerate(self._start(), 1):
                 yield self.time(n), value
         equation, form = self.equation, self.equation.form
-        rate = equation.per_unknown(self._rates)
+        rate = -equation.per_unknown(self._rates)
         base = equation.per_unknown(self._own) * equation.initial
         shift, kappa = self.shift, equation.per_unknown(self.kappa)
         while self.count < self.steps:
             t = self.time(self.count + 1)
             known = [history.known() for history in self.histories]
-            memory = base - rate * (known[0] if len(known) == 1 else np.concatenate(known))
+            memory = known[0] if len(known) == 1 else np.concatenate(known)
+            memory *= rate
+            memory += base
             predicted, load = self.values[0], equation.source(t)
             if form.moves or any(self.kappa):
                 predicted = self._extrapolate(self.values, self._dofs)
@@ -100,7 +102,7 @@ class UniformSteps:
                 load = load + self._extrapolate(self.reactions, self._spans)
             like = None if needs_residual(self.count) else self.last
             step = equation.solve(
-                Step(t, shift, load, equation.edge(t), memory, self.values[0]),
+                Step(t, shift, load, equation.edge(t), memory, self.values[0].copy()),
                 self._step,
                 predicted,
                 like,
@@ -109,9 +111,7 @@ class UniformSteps:
                 raise equation.blow_up(t)
             if equation.reaction is not None:
                 u = equation.values(step.value)
-                reaction = equation.reaction(u, t)
-                if not bounded(reaction):
-                    raise equation.blow_up(t)
+                reaction = equation.reaction.unguarded(u, t)
                 if self._automatic and (
                     self.count < 2 * _CHECK_EVERY or self.count % _CHECK_EVERY == 0
                 ):
