@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.interpolate
+import scipy.ndimage
 import shapes
 
 import cutspline as cs
@@ -119,6 +120,26 @@ def test_refined_splines_are_smooth_and_hold_polynomials(name):
             )
             slopes.append(values[np.argsort(order)])
         np.testing.assert_allclose(*slopes, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::cutspline.AccuracyWarning")
+@pytest.mark.parametrize("seed", range(24))
+def test_any_spline_obeys_the_divergence_theorem_on_random_mazes(seed):
+    """It fails if a function jumps between elements, or a point lands in the wrong one."""
+    rng = np.random.default_rng(seed)
+    pixels = scipy.ndimage.gaussian_filter(rng.normal(size=(24, 24)), 1) > 0
+    domain = cs.read_image(pixels, smooth=seed % 2 * 0.5)
+    cut = CutCells(
+        domain.arcs, grid_over(domain, rng.choice([3, 5, 6, 8]), seed % 3), separate=True
+    )
+    space, edge = (
+        Space(cut, "bspline", 4, 1),
+        boundary_rule(cut, np.ones(len(domain.arcs), dtype=bool), 6),
+    )
+    spline = rng.normal(size=space.size)
+    outer = edge.weights * Samples(space, edge.element, edge.points).values(spline) @ edge.normals
+    inner = [space.rule.weights @ space.at_rule(spline, term) for term in ((1, 0), (0, 1))]
+    np.testing.assert_allclose(inner, outer, atol=1e-4 if seed % 2 else 1e-9)
 
 
 def test_the_two_sides_of_a_gap_share_no_function():

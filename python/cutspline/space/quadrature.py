@@ -92,6 +92,8 @@ def volume_rule(cut: CutCells, degree: int) -> Rule:
     tangent does no harm.
     """
     t, element = _smooth_lids(cut, degree)
+    order = element.argsort(kind="stable")
+    t, element = t[order], element[order]
     leader = _steeper_lid(cut.arcs, t)
     counts = _line_counts(cut, t, element, leader, degree)
     owner, x, widths, heights = _upright_lines(cut.arcs, t, leader, counts)
@@ -178,11 +180,7 @@ def _smooth_lids(cut: CutCells, degree: int) -> tuple[Trapezoids, Ints]:
         finished.append(t[smooth])
         labels.append(element[smooth])
         t, element = _halves(arcs, part[rough], leader[rough]), np.tile(element[~smooth], 2)
-    if not finished:
-        return t, element
-    element = np.concatenate([*labels, element])
-    order = np.argsort(element, kind="stable")
-    return Trapezoids.join([*finished, t])[order], element[order]
+    return Trapezoids.join([*finished, t]), np.concatenate([*labels, element])
 
 
 def _halves(arcs: Arcs, t: Trapezoids, leader: Ints) -> Trapezoids:
