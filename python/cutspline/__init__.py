@@ -1,12 +1,15 @@
 """Diffusion and reaction, ordinary or time-fractional, on any shape, with no mesh."""
 
+from .effective import effective_diffusivity
 from .errors import AccuracyWarning, BlowUpError, ConvergenceError
 from .fractional.special import mittag_leffler
 from .geometry import Disk, Domain, LevelSet, ParametricShape, Polygon, Rectangle, SplineShape
+from .io.images import read_image
+from .io.outlines import read_outline
 from .io.results import load
 from .method import Method
 from .model.composite import Composite, Interface, System
-from .model.conditions import Dirichlet, Flux, Neumann, Robin
+from .model.conditions import Dirichlet, Flux, Neumann, Periodic, Robin
 from .model.problem import Problem
 from .results.run import Run
 from .results.solution import Solution
@@ -29,6 +32,7 @@ __all__ = [
     "Method",
     "Neumann",
     "ParametricShape",
+    "Periodic",
     "Polygon",
     "Problem",
     "Rectangle",
@@ -38,8 +42,11 @@ __all__ = [
     "SplineShape",
     "System",
     "assemble",
+    "effective_diffusivity",
     "evolve",
     "load",
     "mittag_leffler",
+    "read_image",
+    "read_outline",
     "solve",
 ]

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from ._arrays import Floats, expand_ranges
+from ._arrays import Bools, Floats, expand_ranges
 from .geometry import Arcs
 from .model.conditions import Dirichlet
 from .model.layout import Layout, Part
@@ -19,6 +19,7 @@ def is_smooth(layout: Layout) -> bool:
     arcs = part.arcs
     return (
         len(layout.parts) == 1
+        and not layout.traced
         and not layout.links
         and part.diffusivity.constant is not None
         and bool(abs(arcs.turning).max() < _CORNER)
@@ -57,6 +58,15 @@ def bends(layout: Layout) -> float:
     return float(total / (2 * np.pi))
 
 
+def grain(layout: Layout) -> float:
+    """The typical width of a porous medium's pores and walls together."""
+    lower, upper = layout.box
+    lengths = [part.arcs.lengths[(part.link < 0) | part.leads].sum() for part in layout.parts]
+    return float(
+        4 * np.prod(upper - lower) / (lengths[0] if layout.kind == "system" else sum(lengths))
+    )
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Features:
     """Points where cells of width h leave an error of about strength * (h / size)^power.
@@ -71,11 +81,14 @@ class Features:
 
     @classmethod
     def of(cls, layout: Layout) -> "Features":
-        found = [group for part in layout.parts for group in (_corners(part), _hollows(part))]
+        periodic = np.array([*(link.shift.any() for link in layout.links), False])
+        found = [
+            group for p in layout.parts for group in (_corners(p, periodic[p.link]), _hollows(p))
+        ]
         return cls(*(np.concatenate(column) for column in zip(*found, strict=True)))
 
 
-def _corners(part: Part) -> tuple[Floats, ...]:
+def _corners(part: Part, periodic: Bools) -> tuple[Floats, ...]:
     arcs, fixed, linked = part.arcs, part.under(Dirichlet), part.link >= 0
     own, after = np.arange(len(arcs)), arcs.following
     # From afar, two corners with a short arc between them are one, as at the tip of a slit.
@@ -93,6 +106,8 @@ def _corners(part: Part) -> tuple[Floats, ...]:
     exponent = np.pi / np.maximum(np.pi - turning, 1e-3) / np.where(mixed, 2, 1)
     exponent = np.where(linked[before] | linked[after], np.maximum(exponent, 0.5), exponent)
     exponent = np.where(linked[before] & linked[after], np.pi / (np.pi + np.abs(turning)), exponent)
+    # A shape goes on beyond a periodic face, so a corner there is none; an end on the face is.
+    exponent[(periodic[before] | periodic[after]) & (np.abs(turning) > _CORNER)] = 1
     keep = exponent < 1 - _CORNER
     strength = np.minimum(1, 3 * (1 - exponent[keep])) ** 2
     return arcs.end[before[keep]], strength, 2 * exponent[keep], smallest[keep]

@@ -16,6 +16,7 @@ from .space.grid import Grid
 
 TARGET = 1e-6  # the relative error aimed for when no tol is given
 _GRADING_BUDGET = 30_000  # unknowns spent on corners before any solve
+_CELLS_PER_GRAIN = 10
 _MOST_CELLS = 20_000_000
 # The finest cell, in units of the distance within which a boundary snaps to a grid line.
 _FINEST = 500
@@ -73,6 +74,8 @@ def make_plan(
     bends = features.bends(layout) if rows == "energy" or method.cells is None else 0.0
     if method.basis == "hermite":
         degree = 3
+    elif rows == "energy" and layout.traced:
+        degree = method.degree or 3
     elif rows != "energy":
         degree = method.degree or (8 if target > 1e-9 else 10)
     else:
@@ -85,7 +88,11 @@ def make_plan(
     plan = Plan(
         method, rows, degree, _grid(layout, method, bends), thread_count(method.threads), finest
     )
-    return _grade(plan, layout, target) if rows == "energy" and method.corner_levels != 0 else plan
+    return (
+        _grade(plan, layout, target, _GRADING_BUDGET // (3 if timed else 1))
+        if rows == "energy" and method.corner_levels != 0
+        else plan
+    )
 
 
 def _grid(layout: Layout, method: Method, bends: float) -> Grid:
@@ -102,6 +109,12 @@ def _grid(layout: Layout, method: Method, bends: float) -> Grid:
     else:
         if isinstance(method.cells, tuple):
             counts = list(method.cells)
+        elif layout.traced:
+            counts = (
+                np.maximum(np.ceil(_CELLS_PER_GRAIN * (upper - lower) / features.grain(layout)), 8)
+                .astype(int)
+                .tolist()
+            )
         else:
             stretch = math.sqrt((upper[0] - lower[0]) / (upper[1] - lower[1]))
             across = max(8.0, 4 * math.sqrt(bends))
@@ -123,8 +136,10 @@ def _even_lines(first: float, last: float, cells: int) -> Floats:
     return lines
 
 
-def _grade(plan: Plan, layout: Layout, target: float) -> Plan:
+def _grade(plan: Plan, layout: Layout, target: float, budget: float) -> Plan:
     """Refine where the shape or a change of condition is known to pollute the whole solution."""
+    if layout.traced and plan.method.corner_levels is None:
+        return plan
     found = features.Features.of(layout)
     points, strength, power, smallest = found.points, found.strength, found.power, found.smallest
     if not len(points):
@@ -133,7 +148,7 @@ def _grade(plan: Plan, layout: Layout, target: float) -> Plan:
         return plan.graded(points, np.full(len(points), plan.method.corner_levels))
     root = plan.grid.root(points)
     width = (plan.grid.upper[root] - plan.grid.lower[root]).max(axis=1)
-    budget = _GRADING_BUDGET * max(1.0, math.log10(TARGET / target) + 1)
+    budget *= max(1.0, math.log10(TARGET / target) + 1)
     while True:
         wanted = layout.size * (target / strength) ** (1 / power)
         levels = np.ceil(np.log2(width / np.maximum(wanted, np.maximum(smallest, plan.finest))))

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from . import demo
+from . import demo, diffuse, diffusivity
 
-_COMMANDS = (demo,)
+_COMMANDS = (diffusivity, diffuse, demo)
 
 
 class _Parser(argparse.ArgumentParser):

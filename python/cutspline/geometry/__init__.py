@@ -5,6 +5,7 @@ from .contact import Side, classify, contact_tolerance, imprint
 from .domain import Domain, Rectangle, domain_from_loops
 from .levelset import LevelSet
 from .parametric import ParametricShape
+from .phases import cell_of, shared_arcs
 from .shapes import Disk, Polygon, SplineShape
 
 __all__ = [
@@ -17,8 +18,10 @@ __all__ = [
     "Rectangle",
     "Side",
     "SplineShape",
+    "cell_of",
     "classify",
     "contact_tolerance",
     "domain_from_loops",
     "imprint",
+    "shared_arcs",
 ]

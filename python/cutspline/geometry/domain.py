@@ -30,6 +30,8 @@ _WHY_EMPTY = {
 class Domain:
     """A closed region, with any number of parts and holes. Combine them with |, & and -."""
 
+    traced = False  # whether it comes from an image, whose finest bends are noise
+
     def __init__(self, arcs: Arcs) -> None:
         if not isinstance(arcs, Arcs):
             raise TypeError(
@@ -126,7 +128,9 @@ class Domain:
         arcs = combine(self.arcs, other.arcs, operator)
         if arcs is None:
             raise ValueError(f"{self!r} {operator} {other!r} is empty: {_WHY_EMPTY[operator]}")
-        return Domain(arcs)
+        result = Domain(arcs)
+        result.traced = self.traced or other.traced
+        return result
 
 
 class Rectangle(Domain):

@@ -48,7 +48,7 @@ def arcs_from_loops(loops: Sequence[Floats], check: bool = True) -> Arcs:
     if np.abs(c[:, 1:].sum(axis=1) - (arcs.end - arcs.start)).max() > 8 * arcs.roundoff:
         arcs = weld(c, following)
     if arcs.degree > 1:
-        arcs = _monotone(arcs)
+        arcs = monotone(arcs)[0]
     arcs = _without_points(arcs)
     if abs(arcs.areas.sum()) <= arcs.tolerance * arcs.size and _collinear(arcs):
         raise ValueError(_EMPTY)
@@ -123,11 +123,11 @@ def _turning_points(arcs: Arcs, bent: Bools) -> tuple[Ints, Floats]:
     return column[keep] // 4, s[keep]
 
 
-def _monotone(arcs: Arcs) -> Arcs:
-    """Cut pieces until they meet the conditions on arcs."""
+def monotone(arcs: Arcs) -> tuple[Arcs, Ints]:
+    """Cut pieces until they meet the conditions on arcs; also give each one's piece."""
     bent, uneven = _survey(arcs.coefficients)
     arcs, parent = arcs.cut(*_turning_points(arcs, bent))
-    suspects = uneven[parent].nonzero()[0]
+    origin, suspects = parent, uneven[parent].nonzero()[0]
     # No polynomial passes a cusp at non-zero speed. Halve towards it until a chord will do.
     for _ in range(60):
         if len(suspects):
@@ -142,5 +142,5 @@ def _monotone(arcs: Arcs) -> Arcs:
         c[suspects[flat], 1], c[suspects[flat], 2:] = chord[flat], 0.0
         suspects = suspects[~flat]
         arcs, parent = Arcs(c, arcs.following).cut(suspects, np.full(len(suspects), 0.5))
-        suspects = np.flatnonzero(np.isin(parent, suspects))
-    return arcs
+        origin, suspects = origin[parent], np.flatnonzero(np.isin(parent, suspects))
+    return arcs, origin

@@ -5,6 +5,7 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+from ..geometry import Rectangle
 from . import data
 from .data import Data
 
@@ -65,6 +66,25 @@ class Robin(Condition):
     transfer: Data
     ambient: Data = 0.0
     where: Where = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Periodic:
+    """Joins opposite faces of `cell` along `axis`, wherever the domain reaches both.
+
+    u on the upper face is u on the lower one plus `jump`. The cell is by default the image's frame
+    or the bounding box. Other conditions apply to the boundary that is left.
+    """
+
+    axis: str = "xy"
+    jump: float = 0.0
+    cell: Rectangle | None = None
+
+    def __post_init__(self) -> None:
+        data.choice("axis", self.axis, ("x", "y", "xy"))
+        object.__setattr__(self, "jump", data.number("jump", self.jump))
+        if self.cell is not None and not isinstance(self.cell, Rectangle):
+            raise TypeError(f"cell must be a Rectangle, not {self.cell!r}")
 
 
 INSULATED = Flux(0.0)

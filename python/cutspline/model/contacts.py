@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints
-from ..geometry import Arcs, Side, classify, imprint
+from ..geometry import Arcs, Side, classify, imprint, shared_arcs
 from .composite import Interface
 from .problem import Problem
 
@@ -49,24 +49,25 @@ def join_regions(
             pair = pair[::-1] if pair[::-1] in laws else pair
         touch = False
         for own, other in (pair, pair[::-1]) if _near(shapes[pair[0]], shapes[pair[1]]) else ():
-            outline = outlines[own] = outlines[own].subdivided(
-                *imprint(outlines[own].arcs, shapes[other])
+            outline = outlines[own]
+            # Phases of one image know their neighbours, which saves a long search.
+            shared = (
+                shared_arcs(problems[own].domain, problems[other].domain)
+                if outline.arcs is shapes[own]
+                else None
             )
-            side = classify(outline.arcs, shapes[other])
-            _refuse_overlap(outline.arcs, side, pair)
-            shared = side == Side.OPPOSED
+            if shared is None:
+                outline = outlines[own] = outline.subdivided(*imprint(outline.arcs, shapes[other]))
+                side = classify(outline.arcs, shapes[other])
+                _refuse_overlap(outline.arcs, side, pair)
+                shared = np.flatnonzero(side == Side.OPPOSED)
             outline.link[shared], outline.leads[shared] = len(links), own == pair[0]
-            touch |= bool(shared.any())
+            touch |= len(shared) > 0
         if touch:
             law = laws.get(pair) if isinstance(laws, Mapping) else laws
             links.append(Link(*pair, law or Interface()))
         elif named:
             raise ValueError(f"interface names the regions {pair}, but they do not touch")
-    if len(problems) > 1 and not links:
-        raise ValueError(
-            "no two regions of this Composite touch. Build one shape from the other, as in "
-            "outer - inner, so that they share a boundary exactly."
-        )
     return outlines, links
 
 

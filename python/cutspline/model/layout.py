@@ -13,7 +13,8 @@ from .composite import AnyProblem, Composite, System
 from .conditions import INSULATED, Condition
 from .contacts import Link, Outline, join_regions, require_same_domain
 from .diffusivity import Diffusivity
-from .problem import Problem
+from .periodic import join_faces
+from .problem import Problem, conditions_of
 from .where import holds_on, switches
 
 
@@ -51,6 +52,10 @@ class Layout:
         return float((self.box[1] - self.box[0]).max())
 
     @property
+    def traced(self) -> bool:
+        return any(part.problem.domain.traced for part in self.parts)
+
+    @property
     def reacts(self) -> bool:
         return self.coupling is not None or any(p.problem.reaction is not None for p in self.parts)
 
@@ -64,12 +69,26 @@ def lay_out(problem: AnyProblem) -> Layout:
         require_same_domain(problem.species)
         problems, kind = list(problem.species), "system"
         # Species share their arcs, and so their quadrature points.
-        outlines = [_split(Outline.of(problems[0].domain.arcs), problems)] * len(problems)
         links: list[Link] = []
+        shared = _split(Outline.of(problems[0].domain.arcs), problems)
+        # A trial joining makes every cut that any species needs.
+        for species in problems:
+            trial = [shared]
+            join_faces([species], trial, [], None, species=True)
+            shared = Outline.of(trial[0].arcs)
+        outlines = [Outline.of(shared.arcs) for _ in problems]
+        join_faces(problems, outlines, links, None, species=True)
     elif isinstance(problem, Problem | Composite):
         kind = "composite" if isinstance(problem, Composite) else "problem"
         problems = list(problem.regions) if isinstance(problem, Composite) else [problem]
-        outlines, links = join_regions(problems, getattr(problem, "interface", None))
+        laws = getattr(problem, "interface", None)
+        outlines, links = join_regions(problems, laws)
+        join_faces(problems, outlines, links, laws, species=False)
+        if len(problems) > 1 and not links:
+            raise ValueError(
+                "no two regions of this Composite touch. Build one shape from the other, as in "
+                "outer - inner, so that they share a boundary exactly."
+            )
         outlines = [_split(outline, [p]) for outline, p in zip(outlines, problems, strict=True)]
     else:
         raise TypeError(f"expected a Problem, a Composite or a System, not {problem!r:.80}")
@@ -78,7 +97,7 @@ def lay_out(problem: AnyProblem) -> Layout:
 
 
 def _split(outline: Outline, problems: list[Problem]) -> Outline:
-    conditions = [c for problem in problems for c in _conditions(problem)]
+    conditions = [c for problem in problems for c in conditions_of(problem, Condition)]
     wheres = [c.where for c in conditions if c.where is not None]
     if not wheres:
         return outline
@@ -87,13 +106,8 @@ def _split(outline: Outline, problems: list[Problem]) -> Outline:
     return outline.subdivided(*outline.arcs.split(arc[free], s[free])) if free.any() else outline
 
 
-def _conditions(problem: Problem) -> tuple[Condition, ...]:
-    assert isinstance(problem.boundary, tuple)
-    return problem.boundary
-
-
 def _part(problem: Problem, outline: Outline, everyone: list[Outline]) -> Part:
-    conditions = (*_conditions(problem), INSULATED)
+    conditions = (*conditions_of(problem, Condition), INSULATED)
     label = np.full(len(outline.arcs), -1)
     left = outline.link < 0
     for index, condition in enumerate(conditions):

@@ -3,16 +3,18 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._arrays import Floats
 from ..geometry import Domain
 from . import data
-from .conditions import Condition
+from .conditions import Condition, Periodic
 from .data import Data
 from .diffusivity import Diffusivity
+
+Kind = TypeVar("Kind")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ class Problem:
     decay: Data = 0.0
     reaction: Callable[..., Any] | None = None
     source: Data = 0.0
-    boundary: Condition | Sequence[Condition] = ()
+    boundary: Condition | Periodic | Sequence[Condition | Periodic] = ()
     initial: Data = 0.0
     order: float = 1.0
 
@@ -56,12 +58,17 @@ class Problem:
             store("velocity", tuple(data.data("velocity", v) for v in _pair(self.velocity)))
         listed = self.boundary if isinstance(self.boundary, list | tuple) else [self.boundary]
         for condition in listed:
-            if not isinstance(condition, Condition):
+            if not isinstance(condition, Condition | Periodic):
                 raise TypeError(
                     f"boundary takes conditions such as Dirichlet(0.0), not {condition!r}"
                 )
         store("boundary", tuple(listed))
         Diffusivity(self.diffusivity)
+
+
+def conditions_of(problem: Problem, kind: type[Kind]) -> list[Kind]:
+    assert isinstance(problem.boundary, tuple)
+    return [condition for condition in problem.boundary if isinstance(condition, kind)]
 
 
 def _pair(velocity: Any) -> Any:

@@ -24,10 +24,12 @@ def make_solution(
     better: Callable[[], Solution],
     data_time: float | None = None,
     steps: int | None = None,
+    edge: Floats | None = None,
 ) -> Solution:
     """`better` solves again more finely, if the error estimate is asked for.
 
-    `steps` is the length of the finished run that this solution belongs to.
+    `steps` is the length of the finished run that this solution belongs to. `edge` is the boundary
+    data, if not the form's own.
     """
 
     def distances(snapshot: Snapshot) -> Floats:
@@ -39,13 +41,13 @@ def make_solution(
         cheap = form.unknowns <= _CHEAP_STEADY
     else:
         cheap = steps is not None and steps * max(form.unknowns, _OVERHEAD) <= _CHEAP_RUN
-    flows = functools.partial(_flows, form, coefficients, data_time)
+    flows = functools.partial(_flows, form, coefficients, data_time, edge)
     return Solution(Snapshot(form.layout.kind, fields, t, flows, distances, cheap=cheap))
 
 
-def _flows(form: Form, coefficients: Floats, t: float | None) -> list[Flow]:
-    flows = []
-    for patch, values in form.operator(t, coefficients).outflow(coefficients, form.edge(t)):
+def _flows(form: Form, coefficients: Floats, t: float | None, edge: Floats | None) -> list[Flow]:
+    flows, edge = [], form.edge(t) if edge is None else edge
+    for patch, values in form.operator(t, coefficients).outflow(coefficients, edge):
         pieces, link = patch.rule.pieces, patch.law
         assert pieces is not None and patch.rule.piece is not None
         part, stretch = (

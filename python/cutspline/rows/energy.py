@@ -317,7 +317,9 @@ class EnergySolver:
                     left[site.span] += site.values(memory)
                 if is_nonzero(shift) and not fresh:
                     left[site.span] -= shift * site.values(result)
-            residual = form.integrate(left, form.scales) + inflow
+            residual = inflow + (
+                form.integrate(left, form.scales) if left.any() else np.zeros(form.unknowns)
+            )
             if not fresh or edge.any():
                 residual -= operator.force(result, edge)[: form.unknowns]
             result = result + self.qr.solve_normal(residual)

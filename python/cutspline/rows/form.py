@@ -170,15 +170,19 @@ class Form(abc.ABC):
     # Whether the rows hold terms that are no sum of squares, such as advection.
     signed: bool
 
-    def __init__(self, layout: Layout, plan: Plan, *, timed: bool) -> None:
+    def __init__(
+        self, layout: Layout, plan: Plan, *, timed: bool, like: "Form | None" = None
+    ) -> None:
+        """A form `like` this one, with the same arcs and grid, lends its spaces."""
         self.layout = layout
         self.plan = plan
         self.timed = timed
         self.sites: list[Site] = []
         self.unknowns = self.points = 0
         for part in layout.parts:
-            if self.sites and self.sites[0].part.arcs is part.arcs:
-                space, rule = self.sites[0].space, self.sites[0].rule
+            known = [*self.sites, *(like.sites if like else ())]
+            if twin := next((site for site in known if site.part.arcs is part.arcs), None):
+                space, rule = twin.space, twin.rule
             else:
                 cut = CutCells(part.arcs, plan.grid, separate=plan.rows == "energy")
                 space = Space(cut, plan.method.basis, plan.degree, plan.threads)

@@ -1,0 +1,217 @@
+"""cutspline diffuse: uptake or drying in time, for an image or an outline."""
+
+import argparse
+import dataclasses
+import pathlib
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from ..geometry import Domain, Rectangle, cell_of
+from ..io.outlines import read_outline
+from ..method import Method
+from ..model.composite import Composite
+from ..model.conditions import Condition, Dirichlet, Robin
+from ..model.layout import lay_out
+from ..model.problem import Problem
+from ..plan import make_plan
+from ..results.run import Run
+from ..transient import evolve
+from . import options
+from .options import Phase
+
+_IMAGES = ".png", ".tif", ".tiff", ".jpg", ".jpeg", ".npy", ".bmp", ".gif", ".pgm", ".ppm", ".webp"
+_FACES = {"left": (0, 0), "right": (0, 1), "bottom": (1, 0), "top": (1, 1)}
+_INTERVALS = 20
+_EXAMPLES = """examples:
+  cutspline diffuse wood.png --phase black:0.01:0.5 --phase white:1:1 --time 2e4 --check
+  cutspline diffuse profile.dxf --diffusivity 2e-3 --order 0.7 --drying --json"""
+
+
+def register(commands: Any) -> None:
+    summary = "uptake or drying in time: u starts at 0 and is 1 outside, or the reverse"
+    parser = commands.add_parser(
+        "diffuse",
+        help=summary,
+        description=summary,
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add(
+        "file",
+        type=pathlib.Path,
+        metavar="FILE",
+        help="an image, or an outline (CSV, .dat, WKT, GeoJSON, SVG, DXF)",
+    )
+    add("--time", type=float, help="the end (default: about when the fastest phase is half full)")
+    add("--drying", action="store_true", help="start at 1, with 0 outside")
+    add(
+        "--diffusivity",
+        type=float,
+        default=1.0,
+        metavar="D",
+        help="of an outline, or a phase that gives none (default: 1)",
+    )
+    add("--order", type=float, default=1.0, help="in (0, 1], likewise (default: 1)")
+    add("--transfer", type=float, help="at the exposed boundary (default: no resistance)")
+    add(
+        "--faces",
+        nargs="+",
+        choices=list(_FACES),
+        help="exposed (default: an image's frame, or all of an outline)",
+    )
+    add("--layer", help="of a DXF drawing")
+    add("--steps", type=int, default=200, help="default: %(default)s")
+    add("--cells", type=int, help="along each axis (default: chosen from the shape)")
+    add("--degree", type=int, help="of the splines")
+    add("--threads", type=int, help="default: all cores")
+    add(
+        "--check",
+        action="store_true",
+        help="run again with cells and steps halved, and report the change",
+    )
+    options.add_image_options(
+        parser,
+        "NAME[:D[:ORDER]]",
+        "white, black or a label; once for each phase that conducts (default: white)",
+    )
+    options.add_output_options(parser).add_argument(
+        "--save", type=pathlib.Path, metavar="RUN", help="a file for cutspline.load"
+    )
+    parser.set_defaults(run=_run)
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    picture = options.picture_path(arguments.file, "diffuse", arguments)
+    if arguments.save is not None:
+        options.require_writable(arguments.save, arguments.file)
+    regions = _regions(arguments)
+    problem = Composite(regions) if len(regions) > 1 else regions[0]
+    t_end = arguments.time if arguments.time is not None else _half_time(regions)
+    method = Method(arguments.cells, arguments.degree, threads=arguments.threads)
+    # A fixed grid, so that --check halves the very one that was used.
+    plan = make_plan(lay_out(problem), method, timed=True, target=1e-3)
+    area = sum(region.domain.area for region in regions)
+
+    def curve(factor: int) -> tuple[Run, Floats]:
+        across, up = plan.grid.shape
+        finer = dataclasses.replace(
+            method, cells=(factor * across, factor * up), degree=plan.degree
+        )
+        run = evolve(
+            problem, t_end, factor * arguments.steps, finer, np.linspace(0, t_end, _INTERVALS + 1)
+        )
+        return run, np.array([run.at(t).integral() for t in run.times]) / area
+
+    run, mean = curve(1)
+    exchanged = np.abs(mean - mean[0])
+    report = {
+        "file": str(arguments.file),
+        "threshold": getattr(regions[0].domain, "threshold", None),
+        "phases": [
+            {"diffusivity": r.diffusivity, "order": r.order, "fraction": r.domain.area / area}
+            for r in regions
+        ],
+        "times": run.times,
+        "mean": mean,
+        "exchanged": exchanged,
+        "steps": run.steps,
+        "unknowns": run.final.unknowns,
+    }
+    if arguments.check:
+        report["change_when_halved"] = np.max(np.abs(curve(2)[1] - mean)[1:] / exchanged[1:])
+    options.print_json(report) if arguments.json else _summarize(report, arguments.drying)
+    if arguments.save is not None:
+        run.save(arguments.save)
+    if picture is not None:
+        _draw(run, mean, picture)
+        if not arguments.json:
+            print(f"Wrote {picture}")
+
+
+def _regions(arguments: argparse.Namespace) -> list[Problem]:
+    phases, faces = arguments.phase or [Phase("white")], arguments.faces
+    if arguments.file.suffix.lower() in _IMAGES:
+        shapes: list[Domain] = list(options.read_phases(arguments.file, phases, arguments))
+        faces = faces or list(_FACES)
+    elif arguments.phase:
+        raise ValueError("--phase is for images; give an outline --diffusivity and --order")
+    else:
+        shapes = [read_outline(arguments.file, layer=arguments.layer)]
+    frame = cell_of(shapes)
+    exposed = None if faces is None else lambda x, y: _on_faces(frame, faces, x, y)
+    if faces and not any(
+        _on_faces(frame, faces, *(s.arcs.start + s.arcs.end).T / 2).any() for s in shapes
+    ):
+        raise ValueError(
+            f"no phase reaches the exposed faces ({', '.join(faces)}); check --phase and --faces"
+        )
+    outside = float(not arguments.drying)
+    boundary: Condition = (
+        Dirichlet(outside, exposed)
+        if arguments.transfer is None
+        else Robin(arguments.transfer, outside, exposed)
+    )
+    return [
+        Problem(
+            shape,
+            arguments.diffusivity if phase.diffusivity is None else phase.diffusivity,
+            order=arguments.order if phase.order is None else phase.order,
+            boundary=boundary,
+            initial=1 - outside,
+        )
+        for shape, phase in zip(shapes, phases, strict=True)
+    ]
+
+
+def _on_faces(frame: Rectangle, faces: list[str], *coordinates: Floats) -> Any:
+    corners = frame.lower, frame.upper
+    gaps = [
+        np.abs(coordinates[axis] - corners[end][axis])
+        for axis, end in map(_FACES.__getitem__, faces)
+    ]
+    return np.min(gaps, axis=0) < 1e-9 * frame.arcs.size
+
+
+def _half_time(regions: list[Problem]) -> float:
+    shapes = [region.domain for region in regions]
+    depth = (
+        cell_of(shapes).arcs.size / 4
+        if shapes[0].traced
+        else shapes[0].area / shapes[0].arcs.lengths.sum()
+    )
+    return float(min((depth**2 / region.diffusivity) ** (1 / region.order) for region in regions))
+
+
+def _summarize(report: dict[str, Any], drying: bool) -> None:
+    threshold = "" if report["threshold"] is None else f", threshold {report['threshold']:g}"
+    print(f"{report['file']}: {report['unknowns']:,} unknowns, {report['steps']} steps{threshold}")
+    for phase in report["phases"]:
+        print(
+            "  fraction {fraction:.4f}: diffusivity {diffusivity:g}, order {order:g}".format(
+                **phase
+            )
+        )
+    print(f"  {'time':>10}  {'mean u':>8}  {'lost' if drying else 'taken up':>8}")
+    for t, mean, exchanged in list(
+        zip(report["times"], report["mean"], report["exchanged"], strict=True)
+    )[::2]:
+        print(f"  {t:10.4g}  {mean:8.4f}  {exchanged:8.2%}")
+    if "change_when_halved" in report:
+        print(
+            f"  halving cells and steps changes the curve by at most {report['change_when_halved']:.2%}"
+        )
+
+
+def _draw(run: Run, mean: Floats, path: pathlib.Path) -> None:
+    from matplotlib.figure import Figure  # not pyplot, which may look for a display
+
+    figure = Figure(figsize=(11, 4.6), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    run.final.plot(left, vmin=0, vmax=1)
+    left.set_title(f"u at t = {run.times[-1]:.4g}")
+    right.plot(run.times, mean, ".-")
+    right.set(xlabel="t", ylabel="mean of u", ylim=(0, 1.02))
+    figure.savefig(path, dpi=130)

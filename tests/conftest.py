@@ -1,0 +1,14 @@
+import os
+import pathlib
+
+import pytest
+
+
+@pytest.fixture
+def real():
+    """The folder of real images and outlines. They are other people's, and are not shipped."""
+    default = pathlib.Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = pathlib.Path(os.environ.get("CUTSPLINE_TEST_DATA", default))
+    if not folder.is_dir():
+        pytest.skip("no folder of real files; name one in CUTSPLINE_TEST_DATA")
+    return folder
