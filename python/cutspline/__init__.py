@@ -14,6 +14,7 @@ from .model.problem import Problem
 from .results.run import Run
 from .results.solution import Solution
 from .steady import assemble, solve
+from .sweeps.sweep import Failure, sweep
 from .transient import evolve
 
 __version__ = "0.1.0"
@@ -26,6 +27,7 @@ __all__ = [
     "Dirichlet",
     "Disk",
     "Domain",
+    "Failure",
     "Flux",
     "Interface",
     "LevelSet",
@@ -49,4 +51,5 @@ __all__ = [
     "read_image",
     "read_outline",
     "solve",
+    "sweep",
 ]

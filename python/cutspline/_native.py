@@ -1,5 +1,6 @@
 """Imports the one compiled build that suits this machine, and counts threads."""
 
+import contextvars
 import operator
 import os
 from importlib import import_module
@@ -8,9 +9,13 @@ from typing import TYPE_CHECKING
 
 from cutspline._cpu import level
 
-__all__ = ["ISAS", "core", "runnable_isas", "thread_count"]
+__all__ = ["ISAS", "core", "default_threads", "runnable_isas", "thread_count"]
 
 ISAS = ("portable", "avx2", "avx512")
+# Set while a sweep's case runs, which shares the machine with others.
+default_threads: contextvars.ContextVar[int | None] = contextvars.ContextVar(
+    "threads", default=None
+)
 
 
 def runnable_isas() -> list[str]:
@@ -42,6 +47,8 @@ def thread_count(requested: int | None = None) -> int:
         if not hasattr(requested, "__index__") or requested < 1:
             raise ValueError(f"threads must be a positive integer, not {requested!r}")
         return operator.index(requested)
+    if (limit := default_threads.get()) is not None:
+        return limit
     if setting := os.environ.get("CUTSPLINE_THREADS", "").strip():
         if not setting.isdecimal() or int(setting) < 1:
             raise ValueError(f"CUTSPLINE_THREADS must be a positive integer, not {setting!r}")

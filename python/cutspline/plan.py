@@ -8,6 +8,7 @@ import numpy as np
 from . import features
 from ._arrays import Floats, Ints
 from ._native import thread_count
+from .linalg.memory import check_memory
 from .method import MOST_DEGREE, Method
 from .model.layout import Layout
 from .model.symmetry import is_symmetric
@@ -17,7 +18,7 @@ from .space.grid import Grid
 TARGET = 1e-6  # the relative error aimed for when no tol is given
 _GRADING_BUDGET = 30_000  # unknowns spent on corners before any solve
 _CELLS_PER_GRAIN = 10
-_MOST_CELLS = 20_000_000
+_BYTES_PER_CELL = 200  # of the grid, in the domain or not
 # The finest cell, in units of the distance within which a boundary snaps to a grid line.
 _FINEST = 500
 
@@ -34,6 +35,25 @@ class Plan:
     @property
     def reach(self) -> int:
         return self.degree // 2 + 1
+
+    def require_memory(self, layout: Layout) -> None:
+        """From below, before anything is built. The QR later checks its exact need."""
+        if len(self.grid.child) * self.degree**4 < 1e6:
+            return
+        (x, y), local = self.grid.lines, (self.degree + 1) ** 2
+        filled = sum(part.problem.domain.area for part in layout.parts) / (np.ptp(x) * np.ptp(y))
+        elements = filled * len(self.grid.leaves)
+        hermite = self.method.basis == "hermite"
+        unknowns, width = (4 * elements, 2) if hermite else (elements, self.degree)
+        rows = 3 * local if self.rows == "energy" else 25 if hermite else 4
+        factors = (
+            min(filled, 1)
+            * unknowns
+            * width**2
+            * math.log2(unknowns + 1)
+            * (2 if self.rows == "energy" else 6)
+        )
+        check_memory(8 * (elements * local * (rows + 15) + factors))
 
     def halved(self) -> "Plan":
         return dataclasses.replace(self, grid=self.grid.halved())
@@ -122,11 +142,7 @@ def _grid(layout: Layout, method: Method, bends: float) -> Grid:
                 min(max(round(across * s), 4), round(20 * across)) for s in (stretch, 1 / stretch)
             ]
         x, y = (_even_lines(lower[k], upper[k], counts[k]) for k in (0, 1))
-    if counts[0] * counts[1] > _MOST_CELLS:
-        raise MemoryError(
-            f"a grid of {counts[0]} x {counts[1]} cells needs at least "
-            f"{counts[0] * counts[1] * 5e-6:.0f} GB; use fewer cells and a higher degree"
-        )
+    check_memory(_BYTES_PER_CELL * counts[0] * counts[1])
     return Grid.from_lines(x, y)
 
 

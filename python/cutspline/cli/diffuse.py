@@ -1,7 +1,6 @@
 """cutspline diffuse: uptake or drying in time, for an image or an outline."""
 
 import argparse
-import dataclasses
 import pathlib
 from typing import Any
 
@@ -10,20 +9,24 @@ import numpy as np
 from .._arrays import Floats
 from ..geometry import Domain, Rectangle, cell_of
 from ..io.outlines import read_outline
+from ..linear import discretize
 from ..method import Method
 from ..model.composite import Composite
 from ..model.conditions import Condition, Dirichlet, Robin
 from ..model.layout import lay_out
 from ..model.problem import Problem
-from ..plan import make_plan
 from ..results.run import Run
-from ..transient import evolve
+from ..stepping.equation import Equation
+from ..stepping.schedule import make_schedule
+from ..stepping.simulation import Simulation
+from ..stepping.survey import survey
 from . import options
 from .options import Phase
 
 _IMAGES = ".png", ".tif", ".tiff", ".jpg", ".jpeg", ".npy", ".bmp", ".gif", ".pgm", ".ppm", ".webp"
 _FACES = {"left": (0, 0), "right": (0, 1), "bottom": (1, 0), "top": (1, 1)}
 _INTERVALS = 20
+_TOL = 1e-2  # for the grid; a mean is far more accurate than its field
 _EXAMPLES = """examples:
   cutspline diffuse wood.png --phase black:0.01:0.5 --phase white:1:1 --time 2e4 --check
   cutspline diffuse profile.dxf --diffusivity 2e-3 --order 0.7 --drying --json"""
@@ -91,21 +94,16 @@ def _run(arguments: argparse.Namespace) -> None:
     problem = Composite(regions) if len(regions) > 1 else regions[0]
     t_end = arguments.time if arguments.time is not None else _half_time(regions)
     method = Method(arguments.cells, arguments.degree, threads=arguments.threads)
-    # A fixed grid, so that --check halves the very one that was used.
-    plan = make_plan(lay_out(problem), method, timed=True, target=1e-3)
+    layout, times = lay_out(problem), np.linspace(0, t_end, _INTERVALS + 1)
+    schedule = make_schedule(method, t_end, arguments.steps, times, None, None, None, None)
+    equation = survey(layout, method, schedule.stops, schedule.watched, _TOL)
     area = sum(region.domain.area for region in regions)
 
-    def curve(factor: int) -> tuple[Run, Floats]:
-        across, up = plan.grid.shape
-        finer = dataclasses.replace(
-            method, cells=(factor * across, factor * up), degree=plan.degree
-        )
-        run = evolve(
-            problem, t_end, factor * arguments.steps, finer, np.linspace(0, t_end, _INTERVALS + 1)
-        )
-        return run, np.array([run.at(t).integral() for t in run.times]) / area
+    def curve(run: Run) -> Floats:
+        return np.array([run.at(t).integral() for t in run.times]) / area
 
-    run, mean = curve(1)
+    run = Simulation(equation, schedule).run(None)
+    mean = curve(run)
     exchanged = np.abs(mean - mean[0])
     report = {
         "file": str(arguments.file),
@@ -121,7 +119,9 @@ def _run(arguments: argparse.Namespace) -> None:
         "unknowns": run.final.unknowns,
     }
     if arguments.check:
-        report["change_when_halved"] = np.max(np.abs(curve(2)[1] - mean)[1:] / exchanged[1:])
+        finer = Equation(discretize(layout, equation.form.plan.halved(), timed=True))
+        change = curve(Simulation(finer, schedule.finer()).run(None, check=False)) - mean
+        report["change_when_halved"] = np.max(np.abs(change[1:]) / exchanged[1:])
     options.print_json(report) if arguments.json else _summarize(report, arguments.drying)
     if arguments.save is not None:
         run.save(arguments.save)

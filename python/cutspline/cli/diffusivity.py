@@ -1,17 +1,23 @@
 """cutspline diffusivity: the effective diffusivity of a micrograph."""
 
 import argparse
+import contextlib
+import functools
+import io
 import pathlib
+import warnings
 from typing import Any
 
 from ..effective import EffectiveDiffusivity, effective_diffusivity
 from ..method import Method
+from ..sweeps.sweep import sweep
 from . import options
 from .options import Phase
 
 _EXAMPLES = """examples:
   cutspline diffusivity wood.png --phase black --boundary fixed
-  cutspline diffusivity electrode.png --phase 0:1 --phase 1:0.01 --json"""
+  cutspline diffusivity electrode.png --phase 0:1 --phase 1:0.01 --json
+  cutspline diffusivity slices/*.tif --store done --scheduler tcp://127.0.0.1:8786"""
 
 
 def register(commands: Any) -> None:
@@ -23,7 +29,9 @@ def register(commands: Any) -> None:
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("image", type=pathlib.Path, metavar="IMAGE", help="PNG, TIFF, JPEG or .npy")
+    parser.add_argument(
+        "images", type=pathlib.Path, nargs="+", metavar="IMAGE", help="PNG, TIFF, JPEG or .npy"
+    )
     parser.add_argument(
         "--boundary",
         choices=("periodic", "fixed"),
@@ -39,19 +47,91 @@ def register(commands: Any) -> None:
         "NAME[:D]",
         "white, black or a label, and its diffusivity; once for each phase that conducts (default: white:1)",
     )
+    many = parser.add_argument_group("many images")
+    many.add_argument("--workers", type=int, help="local processes (default: one for each core)")
+    many.add_argument(
+        "--scheduler", metavar="ADDRESS", help="of a Dask cluster whose workers see the same files"
+    )
+    many.add_argument(
+        "--store",
+        type=pathlib.Path,
+        metavar="FOLDER",
+        help="keeps finished images, to go on after a restart",
+    )
     options.add_output_options(parser)
     parser.set_defaults(run=_run)
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    path = arguments.image
-    picture = options.picture_path(path, "diffusivity", arguments)
-    report, result = _measure(path, arguments)
-    options.print_json(report) if arguments.json else _summarize(report)
-    if picture is not None:
-        _draw(result, picture)
-        if not arguments.json:
-            print(f"Wrote {picture}")
+    paths = arguments.images
+    if len(paths) > 1 and arguments.output is not None:
+        raise ValueError("--output names one picture; leave it out to get one for each image")
+    pictures = [options.picture_path(path, "diffusivity", arguments) for path in paths]
+    if not arguments.no_picture and len(set(pictures)) < len(pictures):
+        raise ValueError(
+            "two images have the same name, and so would their pictures; use --no-picture"
+        )
+    names = (
+        "phase",
+        "threshold",
+        "crop",
+        "page",
+        "pixel_size",
+        "smooth",
+        "boundary",
+        "tol",
+        "threads",
+    )
+    job = functools.partial(
+        _one_image, argparse.Namespace(**{n: getattr(arguments, n) for n in names})
+    )
+    cases = [
+        (path.absolute(), picture and picture.suffix[1:])
+        for path, picture in zip(paths, pictures, strict=True)
+    ]
+    alone = len(paths) == 1 and arguments.scheduler is None and arguments.store is None
+    reports = []
+    for path, picture, done in zip(
+        paths, pictures, [job(cases[0])] if alone else _sweep(job, cases, arguments), strict=True
+    ):
+        report, drawn = done or ({"error": done.error}, None)
+        reports.append({"image": str(path)} | report)
+        if done and not arguments.json:
+            _summarize(reports[-1])
+        if picture is not None and drawn:
+            picture.write_bytes(drawn)
+            if not arguments.json:
+                print(f"Wrote {picture}")
+    if arguments.json:
+        options.print_json(reports if len(paths) > 1 else reports[0])
+    if failed := [f"{r['image']} ({r['error']})" for r in reports if "error" in r]:
+        raise RuntimeError(f"{len(failed)} of {len(paths)} images failed: {'; '.join(failed)}")
+
+
+def _sweep(job: Any, cases: list[Any], arguments: argparse.Namespace) -> list[Any]:
+    with contextlib.ExitStack() as stack:
+        client = None
+        if arguments.scheduler is not None:
+            try:
+                import distributed
+            except ImportError:
+                raise ImportError('--scheduler needs Dask: pip install "cutspline[dask]"') from None
+            client = stack.enter_context(distributed.Client(arguments.scheduler, timeout=10))
+        warnings.filterwarnings("ignore", r"case \d+ failed")  # they are reported by name
+        workers = arguments.workers if client is None else None
+        return sweep(
+            job,
+            cases,
+            executor=client,
+            workers=workers,
+            threads=arguments.threads,
+            store=arguments.store,
+        )
+
+
+def _one_image(arguments: argparse.Namespace, case: tuple[pathlib.Path, str | None]) -> Any:
+    report, result = _measure(case[0], arguments)
+    return report, case[1] and _draw(result, case[1])
 
 
 def _measure(
@@ -68,7 +148,6 @@ def _measure(
     )
     listed = zip(phases, values, result.fraction, strict=True)
     return {
-        "image": str(path),
         "boundary": arguments.boundary,
         "threshold": shapes[0].threshold,
         "phases": [{"phase": p.name, "diffusivity": d, "fraction": f} for p, d, f in listed],
@@ -95,11 +174,13 @@ def _summarize(report: dict[str, Any]) -> None:
     )
 
 
-def _draw(result: EffectiveDiffusivity, path: pathlib.Path) -> None:
+def _draw(result: EffectiveDiffusivity, kind: str) -> bytes:
     from matplotlib.figure import Figure  # not pyplot, which may look for a display
 
     figure = Figure(figsize=(11, 4.6), layout="constrained")
     for k, (ax, field) in enumerate(zip(figure.subplots(1, 2), result.fields, strict=True)):
         field.plot(ax)
         ax.set_title(f"driven along {'xy'[k]}: effective diffusivity {result.tensor[k, k]:.4g}")
-    figure.savefig(path, dpi=130)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=130)
+    return buffer.getvalue()

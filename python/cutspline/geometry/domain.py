@@ -40,6 +40,9 @@ class Domain:
             )
         self.arcs = arcs
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("area", "bounds")}
+
     def __repr__(self) -> str:
         (x0, y0), (x1, y1) = self.arcs.extent
         loops = int(self.arcs.loop.max()) + 1

@@ -16,7 +16,7 @@ def check_memory(needed: float) -> None:
     """Raises MemoryError unless this many more bytes fit."""
     if needed > _ALWAYS_FITS and needed > (available := available_memory()):
         raise MemoryError(
-            f"the factorization needs about {needed / 1e9:.3g} GB, but only "
+            f"this problem needs about {needed / 1e9:.3g} GB, but only "
             f"{max(available, 0) / 1e9:.3g} GB is available; use fewer cells or a lower degree"
         )
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from . import data
+from .portable import Portable
 from .problem import Problem
 
 
@@ -62,7 +63,7 @@ class Composite:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class System:
+class System(Portable):
     """Species on one domain, each a Problem, coupled by a reaction.
 
     `reaction(a, b, ..., x, y, t)` returns one rate for each species, added to that species' own

@@ -8,11 +8,12 @@ from typing import Any
 from ..geometry import Rectangle
 from . import data
 from .data import Data
+from .portable import Portable
 
 Where = Callable[..., Any] | None
 
 
-class Condition:
+class Condition(Portable):
     """`where(x, y)` picks a part of the boundary; None takes all that is left."""
 
     where: Where

@@ -13,12 +13,13 @@ from . import data
 from .conditions import Condition, Periodic
 from .data import Data
 from .diffusivity import Diffusivity
+from .portable import Portable
 
 Kind = TypeVar("Kind")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(Portable):
     """D^order u = div(diffusivity grad u) - velocity . grad u - decay u + reaction + source.
 
     Data is a number or a NumPy-vectorised function. `initial` and the coefficients take (x, y).

@@ -38,7 +38,7 @@ def make_solution(
 
     fields = [Field(site.space, coefficients[site.dofs]) for site in form.sites]
     if t is None:
-        cheap = form.unknowns <= _CHEAP_STEADY
+        cheap = form.unknowns <= _CHEAP_STEADY and edge is None  # a cell problem has its own
     else:
         cheap = steps is not None and steps * max(form.unknowns, _OVERHEAD) <= _CHEAP_RUN
     flows = functools.partial(_flows, form, coefficients, data_time, edge)

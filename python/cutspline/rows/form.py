@@ -174,6 +174,7 @@ class Form(abc.ABC):
         self, layout: Layout, plan: Plan, *, timed: bool, like: "Form | None" = None
     ) -> None:
         """A form `like` this one, with the same arcs and grid, lends its spaces."""
+        plan.require_memory(layout)
         self.layout = layout
         self.plan = plan
         self.timed = timed

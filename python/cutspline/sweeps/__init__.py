@@ -1,0 +1,1 @@
+"""Many independent cases, on many processes or machines."""

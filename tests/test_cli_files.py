@@ -1,0 +1,113 @@
+"""The subcommands that read images and outlines."""
+
+import json
+import pathlib
+import sys
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import cutspline as cs
+from cutspline.cli import main
+
+pytestmark = pytest.mark.filterwarnings("default")  # the command prints them
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    layers = np.zeros((32, 32), dtype=np.uint8)
+    layers[8:16] = 200
+    Image.fromarray(layers).save("layers.png")
+    Image.fromarray(layers.T).save("upright.png")
+    pathlib.Path("slab.csv").write_text("0,0\n1,0\n1,0.25\n0,0.25\n")
+
+
+def test_diffusivity_as_json_and_picture(capsys):
+    assert (
+        main(["diffusivity", "layers.png", "--phase", "white:4", "--phase", "black", "--json"]) == 0
+    )
+    report = json.loads(capsys.readouterr().out)
+    np.testing.assert_allclose(report["tensor"], [[1.75, 0], [0, 16 / 13]], atol=1e-5)
+    assert report["threshold"] == 100
+    with Image.open("layers-diffusivity.png") as picture:
+        assert np.asarray(picture).std() > 10
+
+
+def test_summary_says_when_no_path_connects(capsys):
+    assert main(["diffusivity", "layers.png", "--boundary", "fixed", "--no-picture"]) == 0
+    output = capsys.readouterr()
+    assert "xx 0.25, yy 0" in output.out and "y inf" in output.out
+    assert "warning: no path connects" in output.err
+
+
+def test_many_images_with_one_that_fails(capsys):
+    assert (
+        main(["diffusivity", "layers.png", "slab.csv", "upright.png", "--json", "--store", "done"])
+        == 1
+    )
+    output = capsys.readouterr()
+    first, failed, last = json.loads(output.out)
+    assert first["tortuosity"] == [pytest.approx(1), None] == last["tortuosity"][::-1]
+    assert "no PNG" in failed["error"] and "1 of 3 images failed: slab.csv" in output.err
+    assert "case 2: no path" in output.err and pathlib.Path("upright-diffusivity.png").exists()
+
+
+@pytest.mark.parametrize("drying", [[], ["--drying"]])
+@pytest.mark.parametrize(
+    "source",
+    [
+        ["slab.csv", "--order", "0.5"],
+        ["layers.png", "--pixel-size", "0.03125", "--phase", "0:1:0.5", "--phase", "200:1:0.5"],
+    ],
+)
+def test_diffuse_follows_the_series_for_a_slab(source, drying, capsys):
+    options = [
+        "--faces",
+        "left",
+        "right",
+        "--time",
+        "0.05",
+        "--json",
+        "--check",
+        "--save",
+        "a.run",
+        "-o",
+        "a.png",
+    ]
+    assert main(["diffuse", *source, *options, *drying]) == 0
+    report = json.loads(capsys.readouterr().out)
+    k = np.pi * np.arange(1, 400, 2)[:, None]
+    left = (8 / k**2 * cs.mittag_leffler(-(k**2) * np.sqrt(report["times"][1:]), 0.5)).sum(axis=0)
+    np.testing.assert_allclose(report["mean"][1:], left if drying else 1 - left, atol=3e-3)
+    assert report["change_when_halved"] < 0.01
+    assert cs.load("a.run").times[-1] == 0.05 and pathlib.Path("a.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["diffusivity", "missing.png"], "missing.png"),
+        (["diffusivity", "layers.png", "--phase", "7"], "labels are"),
+        (["diffusivity", "layers.png", "--phase", "white:-1"], "diffusivity"),
+        (["diffusivity", "layers.png", "-o", "layers.png"], "is the input"),
+        (["diffusivity", "layers.png", "--scheduler", "tcp://127.0.0.1:1"], "cutspline[dask]"),
+        (["diffuse", "slab.csv", "--order", "2"], "order"),
+        (["diffuse", "slab.csv", "--phase", "white"], "for images"),
+        (["diffuse", "layers.png", "--faces", "top"], "no phase reaches"),
+    ],
+)
+def test_errors_are_one_line(arguments, message, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)  # as if not installed; nothing connects
+    assert main(arguments) == 1
+    error = capsys.readouterr().err
+    assert error.count("\n") == 1 and message in error
+
+
+@pytest.mark.slow
+def test_spruce_uptake_is_converged(real, capsys):
+    phases = ["--phase", "black:0.01:0.5", "--phase", "white:1:1", "--time", "1e5"]
+    image = str(real / "images/wood_spruce_crop256_1bit.png")
+    assert main(["diffuse", image, *phases, "--check", "--json", "--no-picture"]) == 0
+    assert json.loads(capsys.readouterr().out)["change_when_halved"] < 0.01
