@@ -23,7 +23,8 @@ def main():
             defaults += [error] * (seed % 2 == 0)
     low, middle, high = np.percentile(ratios, (0, 50, 100))
     print(
-        f"estimate / error in {len(ratios)} problems: least {low:.2f}, median {middle:.2f}, most {high:.2f}"
+        f"estimate / error in {len(ratios)} problems: least {low:.2f}, median {middle:.2f}, "
+        f"most {high:.2f}"
     )
     print(f"error with no settings: median {np.median(defaults):.1e}, most {max(defaults):.1e}")
 

@@ -78,7 +78,8 @@ def crop(folder):
     own, *peers = _measure.best_times([lambda: ours(path, 0.005), *jobs], 3)
     result = ours(path, 0.005)
     print(
-        f"cutspline from the file: {own:.2f} s, error {np.abs(np.diag(result.tensor) / truth - 1).max():.2%}, "
+        f"cutspline from the file: {own:.2f} s, "
+        f"error {np.abs(np.diag(result.tensor) / truth - 1).max():.2%}, "
         f"estimated {result.error_estimate:.2%}. Finite volumes: direct {peers[0]:.1f} s, PyAMG "
         f"{peers[1]:.1f} s. Ratio {min(peers) / own:.1f}"
     )
@@ -97,7 +98,8 @@ def one_size(path, size):
     del result
     peers = [_measure.timed(functools.partial(volumes, ~pixels, s)) for s in (direct, multigrid)]
     return (
-        f"{size}²: cutspline {seconds:.1f} s, {peak:.1f} GB, {unknowns} unknowns, {diagonal.round(4)}, estimated "
+        f"{size}²: cutspline {seconds:.1f} s, {peak:.1f} GB, {unknowns} unknowns, "
+        f"{diagonal.round(4)}, estimated "
         f"error {estimate:.2%}; volumes at native resolution: direct {peers[0][0]:.1f} s, PyAMG "
         f"{peers[1][0]:.1f} s, off by {np.abs(peers[0][1] / diagonal - 1).max():.1%}"
     )

@@ -1,4 +1,4 @@
-"""Growth of time and memory with the steps, chosen steps over eight decades, and a large step's cost."""
+"""Growth with the steps, chosen steps over eight decades, and a large step's cost."""
 
 import multiprocessing
 import resource
@@ -47,7 +47,8 @@ def decades():
     )
     worst = max(abs(run.at(t)(0, 0) / cs.mittag_leffler(-np.sqrt(t), 0.5) - 1) for t in times)
     print(
-        f"eight decades: {run.steps} steps, {run.factorizations} factorizations, relative error {worst:.1e}"
+        f"eight decades: {run.steps} steps, {run.factorizations} factorizations, "
+        f"relative error {worst:.1e}"
     )
 
 
@@ -77,7 +78,8 @@ def large_step():
     stream = np.ones(factors[0].nbytes // 8)
     once = _measure.best_times([lambda: stream @ stream], 10)[0]
     print(
-        f"{run.final.unknowns} unknowns: {1e3 * step:.0f} ms a step; streaming the {stream.nbytes / 1e6:.0f} MB "
+        f"{run.final.unknowns} unknowns: {1e3 * step:.0f} ms a step; "
+        f"streaming the {stream.nbytes / 1e6:.0f} MB "
         f"of factors once takes {1e3 * once:.0f} ms, so {step / once:.1f} times that"
     )
 

@@ -72,7 +72,8 @@ def main():
     ours, (system, peers) = our_job(128), peer_jobs(128)
     one, two, *others = _measure.best_times([lambda: ours(1), lambda: ours(2), *peers.values()], 7)
     print(
-        f"N = 128, {system.matrix.shape}: {one:.3f} s; two threads {two:.3f} s, {one / two:.2f} times"
+        f"N = 128, {system.matrix.shape}: {one:.3f} s; two threads {two:.3f} s, "
+        f"{one / two:.2f} times"
     )
     for name, seconds in zip(peers, others, strict=True):
         print(f"SuiteSparseQR with {name}: {seconds:.3f} s, {seconds / one:.2f} times ours")

@@ -9,8 +9,8 @@ import itertools
 import warnings
 
 import _measure
-import _paths  # noqa: F401
 import _ngsolve
+import _paths  # noqa: F401
 import ngsolve as ng
 import numpy as np
 import shapes
@@ -84,7 +84,8 @@ def main():
             default = functools.partial(ours, name, None, None)
             own, peer, plain = _measure.best_times([best[0][3], best[1][3], default], 60)
             print(
-                f"{name} to {accuracy:g}: cutspline {1e3 * own:.2f} ms (cells, degree {best[0][2]}; "
+                f"{name} to {accuracy:g}: cutspline {1e3 * own:.2f} ms (cells, "
+                f"degree {best[0][2]}; "
                 f"error {best[0][1]:.1e}), NGSolve {1e3 * peer:.2f} ms ((size, safety), order "
                 f"{best[1][2]}; error {best[1][1]:.1e}), ratio {peer / own:.2f}"
             )

@@ -8,8 +8,8 @@ import functools
 import warnings
 
 import _measure
-import _paths
 import _ngsolve
+import _paths
 import matplotlib.pyplot as plt
 import ngsolve as ng
 import numpy as np
@@ -169,8 +169,9 @@ def main():
             peer = functools.partial(theirs, name, *theirs_at, *steps)
             times = _measure.best_times([own, peer, functools.partial(peer, separable=True)], 5)
             print(
-                f"  {label}: cutspline {times[0]:.3f} s (error {our_error(name, own()):.1e}), NGSolve "
-                f"{times[1]:.3f} s (error {their_error(name, peer()):.1e}), ratio {times[1] / times[0]:.2f}; "
+                f"  {label}: cutspline {times[0]:.3f} s (error {our_error(name, own()):.1e}), "
+                f"NGSolve {times[1]:.3f} s (error {their_error(name, peer()):.1e}), "
+                f"ratio {times[1] / times[0]:.2f}; "
                 f"if NGSolve integrates the data once, {times[2] / times[0]:.2f}",
                 flush=True,
             )

@@ -1,4 +1,4 @@
-"""Seeded problems with known solutions, for the error estimate's test and for bench/estimates.py."""
+"""Seeded problems with known solutions, for testing and measuring the error estimate."""
 
 import warnings
 
@@ -12,7 +12,7 @@ CONDITIONS = "dirichlet", "neumann", "flux", "robin", "mixed"
 
 
 def _outline(rng, kind):
-    """Points around the origin as complex numbers, star-shaped, and the holes' centres and radii."""
+    """A star-shaped loop of complex points, and the holes' centres and radii."""
     count = rng.integers(5, 10)
     angles = 2 * np.pi * (np.arange(count) + rng.uniform(-0.25, 0.25, count)) / count
     radii = rng.uniform(0.7, 1.0, count)

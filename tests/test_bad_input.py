@@ -86,7 +86,7 @@ def test_a_users_own_error_passes_through():
     def source(x, y):
         raise ValueError("mine")
 
-    with pytest.raises(ValueError, match="^mine$"):
+    with pytest.raises(ValueError, match=r"^mine$"):
         cs.solve(problem(source=source))
 
 

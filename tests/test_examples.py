@@ -7,6 +7,9 @@ import runpy
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import scipy.ndimage
+import scipy.sparse.csgraph
+import scipy.sparse.linalg
 import shapes
 
 import cutspline as cs
@@ -45,3 +48,35 @@ def test_fractional_pattern(example):
     change = final.integral().sum() / flower.area - 1.9
     derivative = change * final.time**-0.9 / math.gamma(0.1)
     assert result["mean"] == pytest.approx(1 - derivative / result["RATE"], abs=1e-4)
+
+
+def pixel_conductance(mask):
+    """Along the rows, by finite volumes."""
+    labels = scipy.ndimage.label(mask)[0]
+    mask = np.isin(labels, np.setdiff1d(labels[:, 0], 0))
+    number = mask.cumsum().reshape(mask.shape) - 1
+    across, down = mask[:, 1:] & mask[:, :-1], mask[1:] & mask[:-1]
+    a, b = (
+        np.concatenate((x[across], y[down]))
+        for x, y in ((number[:, 1:], number[1:]), (number[:, :-1], number[:-1]))
+    )
+    inlet, outlet = (
+        2.0 * np.bincount(number[mask[:, k], k], minlength=mask.sum()) for k in (0, -1)
+    )
+    links = scipy.sparse.csr_array((np.ones(len(a)), (a, b)), shape=(mask.sum(),) * 2)
+    matrix = scipy.sparse.csgraph.laplacian(links + links.T) + scipy.sparse.diags_array(
+        inlet + outlet
+    )
+    return (
+        outlet @ scipy.sparse.linalg.spsolve(matrix.tocsc(), inlet) * mask.shape[1] / mask.shape[0]
+    )
+
+
+@pytest.mark.slow
+def test_wood(example):
+    result = example("wood")
+    grids = (
+        np.meshgrid((np.arange(300 * k) + 0.5) / k, (np.arange(200 * k) + 0.5) / k) for k in (2, 4)
+    )
+    coarse, fine = (pixel_conductance(result["walls"].contains(*grid)) for grid in grids)
+    assert result["result"].tensor[0, 0] == pytest.approx(2 * fine - coarse, rel=5e-3)

@@ -127,20 +127,24 @@ def test_wkt_and_geojson(read):
         (PATH, 100 - 2 * np.pi),
         (PATH.replace("0 0 0", "0 0 1").replace("0 0 1h", "0 0h"), 100),
         (
-            '<g transform="skewX(30) scale(2 1)"><ellipse cx="5" cy="5" rx="3" ry="1" transform="rotate(20)"/></g>',
+            '<g transform="skewX(30) scale(2 1)"><ellipse cx="5" cy="5" rx="3" ry="1" '
+            'transform="rotate(20)"/></g>',
             6 * np.pi,
         ),
         ('<path d="M0 0A3 1 30 1 1 1 0A3 1 30 0 1 0 0z" transform="translate(9 9)"/>', 3 * np.pi),
         (
-            '<rect width="20" height="20" fill="#fff"/><rect width="4" height="4"/><rect x="2" width="4" height="4"/><circle cx="3" cy="2" r="1" fill="white"/>',
+            '<rect width="20" height="20" fill="#fff"/><rect width="4" height="4"/><rect x="2" '
+            'width="4" height="4"/><circle cx="3" cy="2" r="1" fill="white"/>',
             24 - np.pi,
         ),
         (
-            '<g fill="none" stroke="black"><path d="M0 0Q1 2 2 0"/><line x1="0" y1="0" x2="2" y2="0"/></g>',
+            '<g fill="none" stroke="black"><path d="M0 0Q1 2 2 0"/><line x1="0" y1="0" x2="2" '
+            'y2="0"/></g>',
             4 / 3,
         ),
         (
-            '<defs><rect id="a" width="4" height="2" rx="1"/></defs><use href="#a"/><use href="#a" x="5"/>',
+            '<defs><rect id="a" width="4" height="2" rx="1"/></defs><use href="#a"/><use '
+            'href="#a" x="5"/>',
             8 + 2 * np.pi,
         ),
     ],

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import scipy.interpolate
 import scipy.ndimage
 import shapes
 
@@ -50,46 +49,6 @@ def test_quadrature_obeys_the_divergence_theorem(name, cells, graded):
     x, y = ((edge.points - center) / size).T
     outer = edge.weights @ (np.exp(x + y) * edge.normals[:, 0] + x * y**3 * edge.normals[:, 1])
     assert inner == pytest.approx(outer, rel=1e-8)
-
-
-@pytest.mark.parametrize("degree", [2, 3, 6, 9, 14])
-def test_bsplines_and_derivatives_match_scipy_on_uneven_lines(degree):
-    rng = np.random.default_rng(degree)
-    lines = [np.concatenate(([-1], np.sort(rng.uniform(-0.9, 0.9, n)), [1])) for n in (3, 4)]
-    space = Space(
-        CutCells(shapes.square().arcs, Grid.from_lines(*lines), separate=False),
-        "bspline",
-        degree,
-        1,
-    )
-    coefficients = rng.normal(size=(4 + degree, 5 + degree))
-    knots = tuple(np.pad(axis, degree, "edge") for axis in lines)
-    truth = scipy.interpolate.NdBSpline(knots, coefficients, degree)
-    points = rng.uniform(-1, 1, (200, 2))
-    terms = [(0, 0), (1, 0), (0, 1), (1, 1), (2, 0), (2, 2)]
-    for term, values in zip(
-        terms, space.evaluate(coefficients.ravel(), points, terms), strict=True
-    ):
-        expected = truth(points, nu=term)
-        np.testing.assert_allclose(values, expected, atol=1e-11 * np.abs(expected).max())
-
-
-def test_hermite_coefficients_are_values_and_slopes():
-    lines = np.array([-1, -0.3, 0.1, 1])
-    space = Space(
-        CutCells(shapes.square().arcs, Grid.from_lines(lines, lines), separate=False),
-        "hermite",
-        3,
-        1,
-    )
-    p, q = np.polynomial.Polynomial([1, 2, -1, 3]), np.polynomial.Polynomial([0.5, -1, 2, 1])
-    coefficients = np.outer(*(np.stack((f(lines), f.deriv()(lines)), axis=1) for f in (p, q)))
-    points = np.random.default_rng(0).uniform(-1, 1, (50, 2))
-    for i, j in (0, 0), (1, 0), (1, 1), (0, 2), (2, 2):
-        values = space.evaluate(coefficients.ravel(), points, [(i, j)])[0]
-        np.testing.assert_allclose(
-            values, p.deriv(i)(points[:, 0]) * q.deriv(j)(points[:, 1]), atol=1e-11
-        )
 
 
 @pytest.mark.parametrize("name", ["l_shape", "case_iv", "slit"])

@@ -5,6 +5,7 @@ import pytest
 import shapes
 
 import cutspline as cs
+import itertools
 
 # Jumps are never resolved on a fixed grid, and these tests want them.
 rough = pytest.mark.filterwarnings("ignore::cutspline.AccuracyWarning")
@@ -29,9 +30,7 @@ def test_no_growth_for_any_step(ratio, order, boundary):
     problem = cs.Problem(domain, diffusivity, order=order, initial=step_function, boundary=boundary)
     run = cs.evolve(problem, 1, steps, cs.Method(12, 5), save_at=[0, 0.1, 0.5])
     norms = [norm(run.at(t), domain) for t in run.times]
-    assert all(
-        later <= 1.001 * earlier + 1e-9 for earlier, later in zip(norms, norms[1:], strict=False)
-    )
+    assert all(later <= 1.001 * earlier + 1e-9 for earlier, later in itertools.pairwise(norms))
 
 
 def test_short_steps_add_no_damping():

@@ -36,7 +36,7 @@ def test_shapes_problems_and_results_pickle():
     system = cs.System([heated(1), heated(1)], lambda a, b, x, y: (b - a, a - b))
     for problem in heated(1), cs.Composite([heated(0.5), outer]), system:
         first, second = (
-            cs.solve(p, pickle.loads(pickle.dumps(cs.Method(4, 4))))
+            cs.solve(p, pickle.loads(pickle.dumps(cs.Method(6, 5))))
             for p in (problem, pickle.loads(pickle.dumps(problem)))
         )
         np.testing.assert_array_equal(first(0.1, 0.2), pickle.loads(pickle.dumps(second))(0.1, 0.2))
@@ -54,7 +54,7 @@ def test_local_processes_survive_errors_and_crashes():
     with pytest.warns(RuntimeWarning, match="case [12] failed"):
         results = cs.sweep(case, [1, -1, 3, 2, 4], workers=2)
     assert [bool(result) for result in results] == [True, False, False, True, True]
-    assert "radius must be" in results[1].error and "Disk" in results[1].traceback
+    assert "radius must be" in results[1].error and "in case" in results[1].traceback
     for (solution, threads, process), radius in zip(filter(None, results), (1, 2, 4), strict=True):
         assert solution(0, 0) == pytest.approx(radius**2)
         assert 2 * threads <= max(thread_count(), 2)

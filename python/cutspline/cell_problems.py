@@ -103,7 +103,7 @@ class CellProblems:
     def _respond(
         self, form: Energy, operator: EnergyOperator, axes: list[int]
     ) -> list[tuple[Floats, Floats]]:
-        """Coefficients and boundary data. Regularization alone fixes the level of isolated pieces."""
+        """Coefficients and boundary data. Regularization fixes the level of isolated pieces."""
         solver = operator.factor([0.0] * len(form.sites), [1.0] * len(form.sites))
         result = []
         for axis in axes:

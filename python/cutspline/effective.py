@@ -78,8 +78,8 @@ def effective_diffusivity(
     )
     for axis in np.flatnonzero(np.diag(solved.tensor) == 0):
         warnings.warn(
-            f"no path connects the faces along {'xy'[axis]}: the effective diffusivity is 0 and the "
-            "tortuosity infinite",
+            f"no path connects the faces along {'xy'[axis]}: "
+            "the effective diffusivity is 0 and the tortuosity infinite",
             stacklevel=2,
         )
     with np.errstate(divide="ignore"):
@@ -133,7 +133,8 @@ def _converge(
                 break
             if next_size > _MOST_UNKNOWNS and error < np.inf:
                 warn_accuracy(
-                    f"the effective diffusivity has an estimated error of {error:.2g}, and the next "
+                    f"the effective diffusivity has an estimated error of {error:.2g}, "
+                    "and the next "
                     f"grid would exceed {_MOST_UNKNOWNS:,} unknowns. Crop the image, or loosen tol."
                 )
                 break

@@ -24,20 +24,25 @@ _KRYLOV_BYTES = 1e9
 
 
 def discretize(layout: Layout, plan: Plan, *, timed: bool) -> Form:
-    form = {"energy": Energy, "collocation": Collocation, "volumes": Volumes}[plan.rows]
-    return form(layout, plan, timed=timed)  # type: ignore[abstract]
+    forms: dict[str, Callable[..., Form]] = {
+        "energy": Energy,
+        "collocation": Collocation,
+        "volumes": Volumes,
+    }
+    return forms[plan.rows](layout, plan, timed=timed)
 
 
 def gmres(apply: Callable[[Floats], Floats], right: Floats) -> Floats:
     """Solves apply(x) = right, where `right` is scaled so that one is a large residual."""
     matrix = scipy.sparse.linalg.LinearOperator((len(right),) * 2, apply, dtype=float)
     restart = int(np.clip(_KRYLOV_BYTES / (8 * len(right)), 30, 1000))
-    result = np.zeros(len(right))
+    result: Floats = np.zeros(len(right))
     # A short first cycle is usually enough, and has a small basis to allocate.
     for length in 40, *[restart] * max(2, 2000 // restart):
-        result, failed = scipy.sparse.linalg.gmres(
+        found, failed = scipy.sparse.linalg.gmres(
             matrix, right, result, rtol=0, atol=1e-11, restart=length, maxiter=1
         )
+        result = np.asarray(found)
         # Round-off in the solves can keep the true residual above the one that GMRES tracks.
         if not failed or np.linalg.norm(apply(result) - right) < 1e-9:
             return result

@@ -72,7 +72,8 @@ def _linearize(
 
 def _failure(change: float) -> ConvergenceError:
     return ConvergenceError(
-        f"Newton's method did not converge (its last relative change was {change:.2g}). The problem "
+        f"Newton's method did not converge (its last relative change was {change:.2g}). "
+        "The problem "
         "may have no steady solution. Give a closer first guess as Problem(initial=...), or use "
         "evolve to see where it heads."
     )

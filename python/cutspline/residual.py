@@ -38,7 +38,8 @@ class Fit:
         cure = "more cells" if self.form.plan.rows == "energy" else "more cells, the default method"
         warn_accuracy(
             f"the solution{when} looks under-resolved, most of all near ({x:.4g}, {y:.4g}): its "
-            f"residual suggests an error of {self.error:.1g}. Check error_estimate; use {cure} or tol."
+            f"residual suggests an error of {self.error:.1g}. Check error_estimate; "
+            f"use {cure} or tol."
         )
 
 
@@ -105,5 +106,5 @@ def assess(
 def _wavenumber(form: Form, site: Site) -> Floats | float:
     """Energy rows leave a residual that oscillates with the grid; collocation need not."""
     if form.plan.rows == "energy":
-        return 2 * np.pi / np.maximum(*site.widths.T)
+        return np.asarray(2 * np.pi / np.maximum(*site.widths.T))
     return 4 * np.pi / form.layout.size

@@ -120,9 +120,9 @@ def _require_balance(fit: Fit) -> None:
         finer = _reference(fit).imbalance
         if abs(finer - fit.imbalance) < 0.2 * fit.imbalance:
             raise ValueError(
-                "this pure Neumann problem has incompatible data, and so no steady solution: sources "
-                f"and inflow leave {finer:.2%} of their total unbalanced. Balance them, fix a value "
-                "with Dirichlet or Robin, add decay, or use evolve."
+                "this pure Neumann problem has incompatible data, and so no steady solution: "
+                f"sources and inflow leave {finer:.2%} of their total unbalanced. Balance them, "
+                "fix a value with Dirichlet or Robin, add decay, or use evolve."
             )
 
 

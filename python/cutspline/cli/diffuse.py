@@ -100,7 +100,7 @@ def _run(arguments: argparse.Namespace) -> None:
     area = sum(region.domain.area for region in regions)
 
     def curve(run: Run) -> Floats:
-        return np.array([run.at(t).integral() for t in run.times]) / area
+        return np.asarray(np.array([run.at(t).integral() for t in run.times]) / area)
 
     run = Simulation(equation, schedule).run(None)
     mean = curve(run)
@@ -201,7 +201,8 @@ def _summarize(report: dict[str, Any], drying: bool) -> None:
         print(f"  {t:10.4g}  {mean:8.4f}  {exchanged:8.2%}")
     if "change_when_halved" in report:
         print(
-            f"  halving cells and steps changes the curve by at most {report['change_when_halved']:.2%}"
+            "  halving cells and steps changes the curve by at most "
+            f"{report['change_when_halved']:.2%}"
         )
 
 

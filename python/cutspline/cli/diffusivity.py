@@ -45,7 +45,8 @@ def register(commands: Any) -> None:
     options.add_image_options(
         parser,
         "NAME[:D]",
-        "white, black or a label, and its diffusivity; once for each phase that conducts (default: white:1)",
+        "white, black or a label, and its diffusivity; "
+        "once for each phase that conducts (default: white:1)",
     )
     many = parser.add_argument_group("many images")
     many.add_argument("--workers", type=int, help="local processes (default: one for each core)")
@@ -86,7 +87,7 @@ def _run(arguments: argparse.Namespace) -> None:
         _one_image, argparse.Namespace(**{n: getattr(arguments, n) for n in names})
     )
     cases = [
-        (path.absolute(), picture and picture.suffix[1:])
+        (path.absolute(), picture.suffix[1:] if picture else None)
         for path, picture in zip(paths, pictures, strict=True)
     ]
     alone = len(paths) == 1 and arguments.scheduler is None and arguments.store is None
@@ -116,7 +117,8 @@ def _sweep(job: Any, cases: list[Any], arguments: argparse.Namespace) -> list[An
                 import distributed
             except ImportError:
                 raise ImportError('--scheduler needs Dask: pip install "cutspline[dask]"') from None
-            client = stack.enter_context(distributed.Client(arguments.scheduler, timeout=10))
+            connect: Any = distributed.Client
+            client = stack.enter_context(connect(arguments.scheduler, timeout=10))
         warnings.filterwarnings("ignore", r"case \d+ failed")  # they are reported by name
         workers = arguments.workers if client is None else None
         return sweep(
@@ -163,14 +165,16 @@ def _summarize(report: dict[str, Any]) -> None:
     print(f"{report['image']}: {report['boundary']} faces{threshold}")
     for phase in report["phases"]:
         print(
-            f"  phase {phase['phase']}: fraction {phase['fraction']:.4f}, diffusivity {phase['diffusivity']:g}"
+            f"  phase {phase['phase']}: fraction {phase['fraction']:.4f}, "
+            f"diffusivity {phase['diffusivity']:g}"
         )
     (xx, xy), (_, yy) = report["tensor"]
     mixed = f", xy {xy:.4g}" if report["boundary"] == "periodic" else ""
     print(f"  effective diffusivity: xx {xx:.5g}, yy {yy:.5g}{mixed}")
     print("  tortuosity: x {:.4g}, y {:.4g}".format(*report["tortuosity"]))
     print(
-        f"  estimated relative error: {report['error_estimate']:.1e} ({report['unknowns']:,} unknowns)"
+        f"  estimated relative error: {report['error_estimate']:.1e} ({report['unknowns']:,} "
+        "unknowns)"
     )
 
 

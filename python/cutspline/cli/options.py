@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..io.images import read_image
 from ..geometry.phases import ImageShape
+from ..io.images import read_image
 
 
 @dataclasses.dataclass(frozen=True)

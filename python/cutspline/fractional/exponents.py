@@ -4,7 +4,7 @@ import numpy as np
 
 from .weights import power_matrix
 
-# By measurement on relaxation at every rate: higher powers, or more of them, make stiff modes worse.
+# Measured on relaxation at every rate: higher powers, or more, make stiff modes worse.
 _HIGHEST = 1.21
 _MOST = 4
 _MOST_CONDITION = 3e4

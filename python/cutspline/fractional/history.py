@@ -29,7 +29,7 @@ def decay_rates(
 
 
 class History:
-    """Takes v[1], v[2], ..., with v[0] = 0, and gives the sum for the next step without its own term.
+    """Takes v[1], v[2], ..., with v[0] = 0, and gives the next step's sum without its own term.
 
     Work goes in blocks of steps, so that all but the newest values enter by one matrix product.
     With `fast`, values older than the last block live on only in a sum of exponentials.
@@ -119,7 +119,7 @@ class History:
 
     def _toeplitz(self, columns: int) -> Floats:
         """The weights of the last `columns` values before a block, for each step in it."""
-        return self._weights[np.arange(_BLOCK)[:, None] + np.arange(columns, 0, -1)]
+        return np.asarray(self._weights[np.arange(_BLOCK)[:, None] + np.arange(columns, 0, -1)])
 
     def _tabulate(self, table: int) -> None:
         steps = table * _TABLE + 1 + np.arange(_TABLE)

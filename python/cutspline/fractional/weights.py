@@ -81,7 +81,11 @@ class StartingWeights:
         return self._fit(np.where(n > 2, n**g * relative, 2**g - 2))
 
     def _fit(self, defect: Floats) -> Floats:
-        return np.linalg.solve(self._powers.T, defect.T).T if defect.size else defect
+        return (
+            np.asarray(np.linalg.solve(self._powers.T, defect.T).T, float)
+            if defect.size
+            else defect
+        )
 
     @functools.cached_property
     def _early_defects(self) -> Floats:

@@ -83,10 +83,12 @@ class _Lattice:
             np.clip(row - 1, 0, self._shape[0] - 1),
             np.clip(column - 1, 0, self._shape[1] - 1),
         )
-        return self._scores[one, row, column].astype(float) - self._scores[other, row, column]
+        return np.asarray(
+            self._scores[one, row, column].astype(float) - self._scores[other, row, column]
+        )
 
     def segments(self) -> tuple[Ints, Ints, Ints, Floats, Floats]:
-        """Tail, head, phases and square's centre of each, the lower phase on the left; junctions."""
+        """Each one's tail, head, phases (the lower on the left) and square; then junctions."""
         # Corners run anticlockwise from the lower left; side k joins corners k and k + 1.
         rows = self._squares[0][:, None] + np.array([0, 0, 1, 1])
         columns = self._squares[1][:, None] + np.array([0, 1, 1, 0])

@@ -43,10 +43,10 @@ class ImageShape(Domain):
 
 def shared_arcs(own: Domain, other: Domain) -> Ints | None:
     """The arcs of `own` along `other` if they are different phases of one image, else None."""
-    if isinstance(own, ImageShape) and isinstance(other, ImageShape):
-        if own._image == other._image and own._phase != other._phase:
-            return np.flatnonzero(own._beyond == other._phase)
-    return None
+    if not (isinstance(own, ImageShape) and isinstance(other, ImageShape)):
+        return None
+    neighbours = own._image == other._image and own._phase != other._phase
+    return np.flatnonzero(own._beyond == other._phase) if neighbours else None
 
 
 def blurred(phases: Ints, smooth: float) -> Floats:
@@ -84,7 +84,7 @@ def phase_shape(
 def _loops(
     curves: Chains, frame: Chains, counts: Ints, phase: int
 ) -> tuple[Ints, Ints, Bools, Ints]:
-    """For each piece around a phase: the next one, its index, if it is reversed, and its neighbour."""
+    """For each piece around a phase: the next, its index, if reversed, and the phase beyond."""
     sides, ends = (
         np.concatenate((curves.sides, frame.sides)),
         np.concatenate((curves.ends, frame.ends)),

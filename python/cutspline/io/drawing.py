@@ -15,7 +15,7 @@ _WIDEST_ARC = math.pi / 8  # over which that many terms of the series are exact
 _GAP = 1e-5  # of the drawing's size: ends this close are joined
 
 # A path is an array (piece, power) of complex coefficients, for s from 0 to 1.
-Path = np.ndarray  # type: ignore[type-arg]
+Path = np.ndarray
 
 
 def bezier(*control: complex) -> Path:
@@ -83,7 +83,8 @@ def chain_loops(paths: list[Path]) -> list[Floats]:
     for k, end in np.argwhere(meeting[node[loose]] != 2)[:1]:
         count, place = meeting[node[loose[k], end]], ends[loose[k], end]
         raise ValueError(
-            f"{'a line ends' if count == 1 else f'{count} lines meet'} at ({place.real:.6g}, {place.imag:.6g}), "
+            f"{'a line ends' if count == 1 else f'{count} lines meet'} at ({place.real:.6g}, "
+            f"{place.imag:.6g}), "
             "so the outline is not closed there. Close it, and remove or leave out helper lines"
         )
     # The two path ends at each node are each other's partner.

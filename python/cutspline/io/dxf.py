@@ -6,7 +6,6 @@ import pathlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import ezdxf.entities
 import ezdxf.filemanagement
 import ezdxf.lldxf.const
 import ezdxf.recover
@@ -83,7 +82,7 @@ def _expanded_size(entities: Iterable[Any], sizes: dict[str, int], depth: int) -
 def _simple(entities: Iterable[Any], inherited: str) -> Iterator[tuple[str, Any]]:
     """With their layers. Within a block, layer 0 means that of the reference."""
     for entity in entities:
-        if not isinstance(entity, ezdxf.entities.DXFGraphic):
+        if not entity.dxf.is_supported("layer"):
             continue
         kind, layer = entity.dxftype(), inherited if entity.dxf.layer == "0" else entity.dxf.layer
         whole: Any = entity

@@ -45,7 +45,7 @@ def read_image(
         wanted = ("black", "white").index(data.choice("phase", phase, ("white", "black")))
         grey = pixels.grey()
         threshold = otsu(grey) if threshold is None else data.number("threshold", threshold)
-        raw = (grey > threshold).astype(np.int8)
+        raw: Ints = (grey > threshold).astype(np.int8)
     elif threshold is not None:
         raise ValueError('a threshold goes with phase="white" or "black", not with a label')
     else:
@@ -53,7 +53,8 @@ def read_image(
     raw = phases = raw[::-1]
     if not (raw == wanted).any():
         raise ValueError(
-            f"the image has no {phase} pixel at the threshold {threshold:g}; check phase and threshold"
+            f"the image has no {phase} pixel at the threshold {threshold:g}; "
+            "check phase and threshold"
         )
     scores = None
     if smooth > 0:
@@ -122,7 +123,8 @@ def _report_changes(raw: Any, smoothed: Any, smooth: float, pixel_size: float) -
         if places:
             x, y = (pixel_size * (index + 0.5) for index in places[0][::-1])
             warn_accuracy(
-                f"smooth={smooth:g} {what} of this phase, changing what is connected in {len(places)} "
+                f"smooth={smooth:g} {what} of this phase, "
+                f"changing what is connected in {len(places)} "
                 f"place(s), the first near ({x:.4g}, {y:.4g}). Use a smaller smooth if they matter."
             )
 

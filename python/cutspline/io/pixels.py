@@ -17,7 +17,7 @@ _LUMA = np.array([0.299, 0.587, 0.114], dtype=np.float32)
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Pixels:
-    """`values[row, column]`, top row first: grey levels, palette indices, or RGB on a third axis."""
+    """`values[row, column]`, top row first: grey levels, palette indices or RGB."""
 
     values: Any
     palette: Any = None  # the RGB of each index
@@ -75,7 +75,8 @@ def _is_npy(path: Path) -> bool:
 def _require_size(height: int, width: int) -> None:
     if not 0 < height * width <= MOST_PIXELS:
         raise ValueError(
-            f"the image has {width} x {height} pixels; the limits are 1 and {MOST_PIXELS:,}. Cut it up first."
+            f"the image has {width} x {height} pixels; the limits are 1 and {MOST_PIXELS:,}. "
+            "Cut it up first."
         )
 
 
@@ -91,7 +92,8 @@ def _page_of(values: Any, page: int | None) -> Any:
     """A last axis of up to four entries holds channels; any other third axis holds pages."""
     if values.ndim not in (2, 3, 4) or (values.ndim == 4 and values.shape[3] > 4):
         raise ValueError(
-            f"an image needs the shape (rows, columns), with channels after or pages before, not {values.shape}"
+            "an image needs the shape (rows, columns), with channels after or pages before, "
+            f"not {values.shape}"
         )
     stack = values.ndim == 4 or (values.ndim == 3 and values.shape[2] > 4)
     return (values if stack else values[None])[_choose_page(page, len(values) if stack else 1)]

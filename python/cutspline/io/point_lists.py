@@ -161,7 +161,8 @@ def _numbers(tokens: list[str], lines: list[int]) -> Floats:
             decimal = ","
         elif not any("." in token for token in tokens):
             raise ValueError(
-                f"line {lines[commas[0] // 2]} has {tokens[commas[0]]}, whose comma may mark decimals or "
+                f"line {lines[commas[0] // 2]} has {tokens[commas[0]]}, "
+                "whose comma may mark decimals or "
                 "thousands. Save the numbers with a decimal point"
             )
     group = "," if decimal == "." else "."
@@ -200,7 +201,8 @@ def _loops(points: Floats, gaps: list[int], lines: list[int]) -> Domain:
         if loops and 0 < len(points) - first < 3:
             if not all(point in listed[:first] for point in listed[first:]):
                 raise ValueError(
-                    f"the outline is closed before line {lines[first]}, and too few points follow for another"
+                    f"the outline is closed before line {lines[first]}, "
+                    "and too few points follow for another"
                 )
             first = len(points)
         return _domain([*loops, points[first:]])

@@ -137,7 +137,7 @@ def _closed(path: drawing.Path) -> Floats:
 
 
 def _interior(loops: list[Floats], rule: str) -> Domain:
-    """Under the nonzero rule, loops that run the same way merge, and only opposed ones are holes."""
+    """Under the nonzero rule, only a loop that runs the other way is a hole."""
     if len(loops) == 1 or rule == "evenodd":
         return domain_from_loops(loops)
     areas = [_signed_area(loop) for loop in loops]

@@ -14,7 +14,7 @@ from .problem import Problem
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Link:
-    """The first part at x meets the second at x + shift; `jump` is added to the law's right side."""
+    """The first part at x meets the second at x + shift; `jump` adds to the law's right side."""
 
     first: int
     second: int

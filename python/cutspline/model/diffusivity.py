@@ -106,7 +106,7 @@ class Diffusivity:
 def _is_matrix(value: Any) -> bool:
     def pair(item: Any) -> bool:
         if isinstance(item, np.ndarray):
-            return item.shape[:1] == (2,)
+            return bool(item.shape[:1] == (2,))
         return isinstance(item, list | tuple) and len(item) == 2
 
     return pair(value) and pair(value[0]) and pair(value[1])

@@ -54,8 +54,10 @@ def join_faces(
                 raise ValueError(f"the Periodic conditions along {'xy'[axis]} disagree on the jump")
             if not join_axis(outlines, links, group, cell, axis, condition.jump, laws):
                 raise ValueError(
-                    f"Periodic matches no part of the boundary: the domain does not reach both faces "
-                    f"of {cell} along {'xy'[axis]} at the same place. Check the shape, or give cell."
+                    "Periodic matches no part of the boundary: "
+                    "the domain does not reach both faces "
+                    f"of {cell} along {'xy'[axis]} at the same place. Check the shape, "
+                    "or give cell."
                 )
 
 

@@ -53,7 +53,8 @@ class Problem(Portable):
             store(name, data.data(name, getattr(self, name)))
         if self.reaction is not None and not callable(self.reaction):
             raise TypeError(
-                f"reaction must be a function or None, not {self.reaction!r}; a constant is a source"
+                f"reaction must be a function or None, not {self.reaction!r}; "
+                "a constant is a source"
             )
         if self.velocity is not None and not callable(self.velocity):
             store("velocity", tuple(data.data("velocity", v) for v in _pair(self.velocity)))

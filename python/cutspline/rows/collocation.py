@@ -38,6 +38,7 @@ class Collocation(Form):
 
     def _volume_rule(self, part: Part, space: Space) -> Rule:
         method, cut = self.plan.method, space.cut
+        assert isinstance(method.density, tuple)
         if method.points == "uniform":
             rule = sampling.uniform_points(cut, method.density)
         elif method.points == "graded" or method.basis == "hermite":
@@ -222,7 +223,7 @@ class CollocationOperator:
             combined = np.zeros(len(patch.side.site.x)) + terms.get(term, 0.0)
             combined[place] -= weight / step * factor
             terms[term] = combined
-        return -weight * datum  # type: ignore[no-any-return]
+        return -weight * datum
 
     def _weights(self, patch: Patch, value: Values, slope: Values) -> Floats:
         """For rows with these factors on u and on its normal derivative."""
@@ -309,7 +310,8 @@ class CollocationSolver:
         if isinstance(method.reference, np.ndarray):
             if len(method.reference) != form.unknowns:
                 raise ValueError(
-                    f"reference has {len(method.reference)} coefficients, but this problem and grid "
+                    f"reference has {len(method.reference)} coefficients, "
+                    "but this problem and grid "
                     f"have {form.unknowns}; take them from a solution with the same method"
                 )
             return None if guess is None else method.reference

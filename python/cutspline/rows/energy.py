@@ -300,7 +300,7 @@ class EnergySolver:
         self._operator = operator
         self._shift = shift
         self.qr = qr
-        self.pull: Floats = np.square(qr.regularization)
+        self.pull: Floats = np.square(np.asarray(qr.regularization))
 
     def solve(
         self, load: Floats, edge: Floats, guess: Floats | None, memory: Floats | None = None
@@ -329,4 +329,4 @@ class EnergySolver:
 def _thickness(side: Side) -> Floats:
     rule, cut = side.site.rule, side.site.space.cut
     areas = np.bincount(rule.element, rule.weights, len(cut))
-    return np.maximum(areas / np.hypot(*cut.extents.T), cut.tolerance)[side.element]
+    return np.asarray(np.maximum(areas / np.hypot(*cut.extents.T), cut.tolerance)[side.element])

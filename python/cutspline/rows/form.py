@@ -76,7 +76,7 @@ class Side:
     @functools.cached_property
     def width(self) -> Floats:
         """Of each point's cell, along the normal."""
-        return 1 / np.hypot(*(self.normals / self.site.space.cut.sides[self.element]).T)
+        return np.asarray(1 / np.hypot(*(self.normals / self.site.space.cut.sides[self.element]).T))
 
     def values(self, coefficients: Floats, term: Derivative = VALUE) -> Floats:
         _, back, samples = self._sorted

@@ -10,7 +10,7 @@ from .energy import Energy, EnergyOperator
 
 
 def load_map(form: Energy, *, edge: bool) -> "core.LoadMap":
-    """For coefficients that stay the same. Rounding makes these matrices fit only for increments."""
+    """For fixed coefficients. Rounding makes these matrices fit only for increments."""
     operator, unknowns = form.operator(), form.unknowns
     assert isinstance(operator, EnergyOperator)
     mass: Sparse = scipy.sparse.csr_array((unknowns, unknowns))

@@ -155,4 +155,4 @@ class CutCells:
                 nodes = self.grid.locate(points[todo] + reach * np.array(step))
                 found = self._first_element[nodes + 1] > self._first_element[nodes]
                 result[todo[found]] = self.locate(points[todo[found]], nodes[found])
-        return np.maximum(result, 0)
+        return np.asarray(np.maximum(result, 0))

@@ -26,7 +26,7 @@ def tensor_numbering(cut: CutCells, size: int, stride: int) -> Ints:
     index = (first[:, None] + (local[:, None] * height + local).ravel()).ravel()
     used = np.zeros(index.max() + 1, dtype=bool)
     used[index] = True
-    return used.cumsum(dtype=np.int32)[index] - np.int32(1)
+    return np.asarray(used.cumsum(dtype=np.int32)[index] - np.int32(1))
 
 
 def hierarchical_extraction(cut: CutCells, size: int, subdivision: Subdivision) -> Sparse:

@@ -31,7 +31,7 @@ class Pieces:
         return arcs.point(self.arc, middle) - tolerance * arcs.normal(self.arc, middle)
 
     def in_cell(self, tolerance: float) -> Floats:
-        """A point in each piece's cell: beside its chord, inwards, in case that is on a grid line."""
+        """A point in each piece's cell: inwards of its chord, which may be on a grid line."""
         chord = self.ends[:, 1] - self.ends[:, 0]
         inward = chord[:, ::-1] * (-tolerance, tolerance) / np.hypot(chord[:, :1], chord[:, 1:])
         return np.asarray(self.ends[:, 0] + chord / 2 + inward)

@@ -83,7 +83,7 @@ def spline_points(cut: CutCells, degree: int) -> Rule:
     """Gauss points for B-splines, which bring one unknown to an inner cell and more to the rim."""
     shape = _spanned(cut)
     inner, rim = (
-        (int(math.ceil(base + extra / shape[0])), int(math.ceil(base + extra / shape[1])))
+        (math.ceil(base + extra / shape[0]), math.ceil(base + extra / shape[1]))
         for base, extra in ((1.6, degree), (1.5 + degree / 2, degree))
     )
     return tensor_points(cut, [inner, rim], cut.is_cut[cut.nodes].astype(np.int64), even=False)

@@ -207,7 +207,8 @@ class Equation:
         if self.form.plan.rows != "energy":
             cures.append("use the default method (collocation is unstable for short steps)")
         error = BlowUpError(
-            f"the run blew up at t = {t:.6g}. If the true solution stays bounded, {', or '.join(cures)}. "
+            f"the run blew up at t = {t:.6g}. If the true solution stays bounded, "
+            f"{', or '.join(cures)}. "
             "If it does not, lower t_end. The error's `run` holds the times saved so far."
         )
         error.time = t

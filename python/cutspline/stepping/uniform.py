@@ -130,7 +130,7 @@ class UniformSteps:
 
     def _extrapolate(self, rows: Floats, parts: list[slice]) -> Floats:
         if len(parts) == 1:
-            return self.histories[0].extrapolation().dot(rows)
+            return np.asarray(self.histories[0].extrapolation().dot(rows))
         return np.concatenate(
             [
                 h.extrapolation() @ rows[: 2 + len(h.opening), part]
@@ -149,7 +149,7 @@ class UniformSteps:
                 self.kappa[k] = 1.5 * needed
 
     def _start(self) -> Floats:
-        """The opening values. Their starting weights couple them, so they are solved for together."""
+        """The opening values. Starting weights couple them, so they are solved together."""
         equation, form = self.equation, self.equation.form
         corrections = len(self.values) - 2
         count = max(corrections, 1)
@@ -171,7 +171,8 @@ class UniformSteps:
                 break
         else:
             raise ConvergenceError(
-                f"the first steps, up to t = {self.time(count):.6g}, have no solution that could be "
+                f"the first steps, up to t = {self.time(count):.6g}, "
+                "have no solution that could be "
                 "found; the run may blow up that early. Use more steps, or fewer corrections."
             )
         changes = opening - equation.initial

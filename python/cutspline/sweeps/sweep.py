@@ -40,7 +40,7 @@ def sweep(
     store: archive.FilePath | None = None,
     progress: bool | None = None,
 ) -> list[Any]:
-    """[function(case) for case in cases], in parallel. A case that fails gives a Failure and a warning.
+    """[function(case) for case in cases], in parallel. A failed case gives a Failure.
 
     executor: any concurrent.futures executor, or a Dask client. By default local processes.
     workers: how many of those; by default one for each core.

@@ -1,0 +1,31 @@
+site_name: cutspline
+theme: readthedocs
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [python]
+          options:
+            docstring_style: null
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            heading_level: 3
+            merge_init_into_class: true
+nav:
+  - index.md
+  - shapes.md
+  - equations.md
+  - runs.md
+  - micrographs.md
+  - sweeps.md
+  - method.md
+  - paper.md
+  - accuracy.md
+  - benchmarks.md
+  - file-format.md
+  - install.md
+  - api.md
+  - architecture.md
