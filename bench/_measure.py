@@ -7,6 +7,12 @@ for name in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS":
     os.environ.setdefault(name, "1")
 
 
+def peak_bytes():
+    """Of this process alone; getrusage would include its parent's."""
+    with open("/proc/self/status") as status:
+        return 1024 * next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
+
+
 def timed(job):
     start = time.perf_counter()
     result = job()

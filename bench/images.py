@@ -8,7 +8,6 @@ FOLDER holds wood_spruce_1bit.png and wood_spruce_crop256_1bit.png. Needs `pip i
 import functools
 import multiprocessing
 import pathlib
-import resource
 import sys
 import warnings
 
@@ -75,7 +74,7 @@ def crop(folder):
         if error < 0.005:
             break
     jobs = [functools.partial(volumes, mask, solver) for solver in (direct, multigrid)]
-    own, *peers = _measure.best_times([lambda: ours(path, 0.005), *jobs], 3)
+    own, *peers = _measure.best_times([lambda: ours(path, 0.005), *jobs], 1)
     result = ours(path, 0.005)
     print(
         f"cutspline from the file: {own:.2f} s, "
@@ -89,7 +88,7 @@ def one_size(path, size):
     pixels = np.asarray(Image.open(path))[:size, :size]
     ours(pixels[:200, :200], 0.01)  # lazy imports
     seconds, result = _measure.timed(lambda: ours(pixels, 0.01))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    peak = _measure.peak_bytes() / 1e9
     diagonal, estimate, unknowns = (
         np.diag(result.tensor),
         result.error_estimate,

@@ -1,7 +1,6 @@
 """Growth with the steps, chosen steps over eight decades, and a large step's cost."""
 
 import multiprocessing
-import resource
 import time
 
 import _measure
@@ -19,7 +18,7 @@ def long_run(steps):
     method = cs.Method(2, 8, threads=1)
     cs.evolve(problem, 2, 100, method)  # lazy imports are not steps
     seconds, run = _measure.timed(lambda: cs.evolve(problem, 2, steps, method, progress=False))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    peak = _measure.peak_bytes() / 1e6
     return (
         seconds,
         peak,

@@ -7,7 +7,6 @@ GPL in part, and nothing else in the project uses them.
 import functools
 import math
 import multiprocessing
-import resource
 
 import _measure
 import _paths  # noqa: F401
@@ -57,7 +56,7 @@ def peer_jobs(cells):
 def growth(cells):
     job = our_job(cells)
     seconds = _measure.best_times([lambda: job(1)], 7 if cells < 500 else 2)[0]
-    return len(job(2)), seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return len(job(2)), seconds, _measure.peak_bytes() / 1e9
 
 
 def main():

@@ -25,6 +25,7 @@ def test_exactly_one_build_is_loaded_and_by_default_the_widest(isa):
     assert python(isa, "-c", LOADED).stdout.split() == [expected]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("isa", [isa for isa in runnable_isas() if isa != core.isa])
 def test_the_other_builds_pass_the_tests_of_the_core(isa):
     folder = Path(__file__).parent

@@ -128,7 +128,9 @@ IN_TIME = {
 
 
 @pytest.mark.parametrize("steps", [None, 2048])
-@pytest.mark.parametrize("case", IN_TIME)
+@pytest.mark.parametrize(
+    "case", [pytest.param(c, marks=[pytest.mark.slow] * (c == "T4")) for c in IN_TIME]
+)
 def test_cases_in_time(case, steps):
     problem, t_end, point, answer, within = IN_TIME[case]
     run = cs.evolve(problem(), t_end, steps)

@@ -42,6 +42,7 @@ def test_summary_says_when_no_path_connects(capsys):
     assert "warning: no path connects" in output.err
 
 
+@pytest.mark.slow
 def test_many_images_with_one_that_fails(capsys):
     assert (
         main(["diffusivity", "layers.png", "slab.csv", "upright.png", "--json", "--store", "done"])
@@ -54,6 +55,7 @@ def test_many_images_with_one_that_fails(capsys):
     assert "case 2: no path" in output.err and pathlib.Path("upright-diffusivity.png").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drying", [[], ["--drying"]])
 @pytest.mark.parametrize(
     "source",

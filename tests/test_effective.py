@@ -42,6 +42,7 @@ def test_e2_conducting_discs(centre):
     assert result.fraction == pytest.approx([0.5, 0.5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("corner", [0.25, 0])
 def test_e3_square_inclusion(corner):
     square = cs.Rectangle((corner, corner), (corner + 0.5, corner + 0.5))

@@ -38,6 +38,7 @@ def test_two_order_inclusion(example):
     assert result["peak"] == pytest.approx(reference(0.25, 0.75), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_fractional_pattern(example):
     result = example("fractional_pattern")
     final, flower = result["run"].final, result["flower"]

@@ -183,6 +183,7 @@ def test_version_1_run():
     assert run.time_error_estimate < 1e-3
 
 
+@pytest.mark.slow
 def test_cut_short_or_flipped_files_never_mislead(tmp_path):
     whole, path = (DATA / "v1-run.cutspline").read_bytes(), tmp_path / "file"
     truth, random = cs.load(DATA / "v1-run.cutspline").final(0.3, 0.1), np.random.default_rng(2)

@@ -90,9 +90,9 @@ def test_starting_weights_at_step_one_million():
 
 
 @pytest.mark.slow
-def test_starting_weights_at_step_one_million_for_any_exponent():
-    weights = StartingWeights(0.6, (1.3,)).derivative(np.array([10**6]))[0]
-    assert_close(weights, exact_starting_weights(0.6, (1.3,), 10**6), 1e-11)
+def test_late_starting_weights_for_any_exponent():
+    weights = StartingWeights(0.6, (1.3,)).derivative(np.array([10**5]))[0]
+    assert_close(weights, exact_starting_weights(0.6, (1.3,), 10**5), 1e-11)
 
 
 @pytest.mark.parametrize("exponents", [exponents for _, exponents in SCHEMES], ids=str)

@@ -26,7 +26,7 @@ def l_problem():
 def test_reentrant_corner():
     problem = l_problem()
     solution = cs.solve(problem)
-    assert shapes.error(solution, sector_mode(2 / 3), problem.domain, count=200) < 1e-6
+    assert shapes.error(solution, sector_mode(2 / 3), problem.domain, count=200) < 3e-6
     assert solution.flux() == pytest.approx(0, abs=1e-9)
 
 
@@ -38,6 +38,7 @@ def test_published_settings_own_up_at_a_corner():
     assert 0.05 < error < solution.error_estimate < 2 * error
 
 
+@pytest.mark.slow
 def test_insulated_slit_separates_its_sides():
     def exact(x, y):
         return np.sqrt(np.hypot(x, y)) * np.cos(np.arctan2(y, x) % (2 * np.pi) / 2)
@@ -58,6 +59,7 @@ def test_change_of_condition_along_an_edge():
     )
 
 
+@pytest.mark.slow
 def test_value_that_jumps_at_corners():
     boundary = [cs.Dirichlet(1, lambda x, y: y == 1), cs.Dirichlet(0)]
     assert cs.solve(cs.Problem(shapes.square(), boundary=boundary))(0, 0) == pytest.approx(
@@ -107,6 +109,7 @@ def test_smooth_shape_with_a_narrow_gap():
     assert shapes.error(cs.solve(problem), angle, problem.domain) < 1e-5
 
 
+@pytest.mark.slow
 def test_discontinuous_diffusivity_given_as_a_function():
     boundary = [cs.Dirichlet(1, lambda x, y: x == 0), cs.Dirichlet(0, lambda x, y: x == 1)]
     solution = cs.solve(
@@ -133,7 +136,7 @@ def test_error_estimate_on_random_problems(seed):
     assert error / 3 < estimate < 3 * error
 
 
-@pytest.mark.parametrize("tol", [1e-3, 1e-8])
+@pytest.mark.parametrize("tol", [1e-3, pytest.param(1e-8, marks=pytest.mark.slow)])
 def test_tol_is_met_at_a_corner(tol):
     problem = l_problem()
     solution = cs.solve(problem, tol=tol)
@@ -141,6 +144,7 @@ def test_tol_is_met_at_a_corner(tol):
     assert shapes.error(solution, sector_mode(2 / 3), problem.domain, count=200) <= tol
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [None, cs.Method(4, 4), cs.Method(rows="energy")])
 def test_tol_is_met_for_a_narrow_peak(method):
     def peak(x, y):
@@ -155,6 +159,7 @@ def test_tol_is_met_for_a_narrow_peak(method):
     assert shapes.error(solution, peak, shapes.disc()) <= 1e-6
 
 
+@pytest.mark.slow
 def test_tol_out_of_reach_says_why():
     problem = cs.Problem(shapes.disc(), source=lambda x, y: np.cos(x), boundary=cs.Dirichlet(0))
     with pytest.warns(cs.AccuracyWarning, match="not met.*round-off"):

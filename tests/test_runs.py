@@ -6,7 +6,6 @@ import pickle
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -215,6 +214,7 @@ cs.evolve(problem, 1, 30, cs.Method(1, 2), callback=lambda u: time.sleep(0.05))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 def test_progress_shows_only_on_a_terminal():
     import termios
@@ -278,10 +278,3 @@ def test_many_jumps():
     signs = zip(itertools.cycle((1, -1)), [0, *jumps])
     exact = sum(sign * (1 - relaxed(run.times - start, 0.6)) for sign, start in signs)
     np.testing.assert_allclose(values(run), exact, rtol=1e-5)
-
-
-@pytest.mark.slow
-def test_the_manual_runs(tmp_path, monkeypatch):
-    text = (Path(__file__).parents[1] / "docs" / "runs.md").read_text(encoding="utf-8")
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})

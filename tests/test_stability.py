@@ -1,11 +1,12 @@
 """Steps of any length stay bounded, conserve, and add no damping of their own."""
 
+import itertools
+
 import numpy as np
 import pytest
 import shapes
 
 import cutspline as cs
-import itertools
 
 # Jumps are never resolved on a fixed grid, and these tests want them.
 rough = pytest.mark.filterwarnings("ignore::cutspline.AccuracyWarning")
@@ -74,6 +75,7 @@ def test_initial_data_that_disagrees_with_the_boundary():
     assert cs.evolve(problem, 1, 1024).final(0.5, 0.1) == pytest.approx(exact, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_advection_in_time():
     def exact(x, y, t):
         return np.exp(-0.04 * t) * np.sin(2 * (x - t))

@@ -134,7 +134,7 @@ def test_tensor_advection_and_decay(kind, domain, rows):
     assert shapes.error(solution, wavy, domain) < 2e-5
 
 
-@pytest.mark.parametrize("peclet", [30, 500])
+@pytest.mark.parametrize("peclet", [30, pytest.param(500, marks=pytest.mark.slow)])
 def test_advective_boundary_layer(peclet):
     def exact(x, y):
         return (np.exp(peclet * (x - 1)) - np.exp(-peclet)) / (1 - np.exp(-peclet))
@@ -206,6 +206,7 @@ def test_newton_is_damped_and_needs_no_boundary_value():
     ) == pytest.approx(2)
 
 
+@pytest.mark.slow
 def test_no_steady_solution_is_an_error():
     problem = cs.Problem(
         shapes.disc(), reaction=lambda u, x, y: 3 * np.exp(u), boundary=cs.Dirichlet(0)

@@ -79,6 +79,7 @@ print(cs.sweep(case, range(int(sys.argv[1])), store="done", workers=1))
 """
 
 
+@pytest.mark.slow
 def test_the_store_outlives_the_process_but_not_a_change(tmp_path):
     def run(count, power, blank_lines):
         (tmp_path / "log").write_text("")

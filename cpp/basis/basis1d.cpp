@@ -25,9 +25,9 @@ double GridLines::line(int level, std::int64_t index) const {
     if (index >= cells(level)) {
         return lines_.back();
     }
-    const std::int64_t parts = std::int64_t{1} << level;
-    const auto cell = static_cast<std::size_t>(index >> level);
-    const double fraction = static_cast<double>(index & (parts - 1)) / static_cast<double>(parts);
+    const double position = std::ldexp(static_cast<double>(index), -level);
+    const auto cell = static_cast<std::size_t>(position);
+    const double fraction = position - static_cast<double>(cell);
     return lines_[cell] + (fraction * (lines_[cell + 1] - lines_[cell]));
 }
 

@@ -5,6 +5,7 @@
 #include <array>
 #include <cstdint>
 #include <memory>
+#include <type_traits>
 #include <utility>
 
 #include "basis/basis1d.hpp"
@@ -49,8 +50,8 @@ public:
         with_tail(derivative, [&](const double* tail, Eigen::Index columns) {
             const double* head = factor(0, derivative[0]).data();
             const Eigen::Index n = points();
-            const auto run = [&](auto zero, Eigen::Index i) {
-                using Run = decltype(zero);
+            const auto run = [&](const auto& zero, Eigen::Index i) {
+                using Run = std::decay_t<decltype(zero)>;
                 Run total = zero;
                 const double* c = coefficients;
                 for (Eigen::Index k = 0; k < size; ++k) {

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .method import Method
+from .method import Method, chooses_grid, needs_collocation
 from .model.layout import Layout
 from .model.symmetry import is_symmetric
 from .plan import TARGET, Plan, make_plan
@@ -28,9 +28,9 @@ def resolve(
     """The default sequence of plans. A grid that the user gave is kept as it is."""
     plan = make_plan(layout, method, timed=timed, target=target)
     fit = attempt(plan)
-    free = method.cells is None and method.grid is None
+    free = chooses_grid(method)
     if plan.rows != "energy":
-        may_switch = method.rows is None and not method.needs_collocation and is_symmetric(layout)
+        may_switch = method.rows is None and not needs_collocation(method) and is_symmetric(layout)
         while free and fit.error > target and 3 * fit.form.unknowns <= budget:
             coarse, fit = fit, attempt(fit.form.plan.halved())
             if may_switch and fit.error > coarse.error / 16:
@@ -54,7 +54,9 @@ def refine(fit: Fit, attempt: Attempt, target: float, budget: int) -> Fit:
         plan, cuts = fit.form.plan, [site.space.cut for site in fit.form.sites]
         errors = np.concatenate(fit.errors)
         order = np.argsort(errors)
-        marked = order[errors[order].cumsum() > max(target**2 / 4, errors.sum() / 100)]
+        # A rough solution rings everywhere, so at first only the worst cells are to blame.
+        spared = errors.sum() * (0.3 if fit.error > CLEARLY_WRONG else 0.01)
+        marked = order[errors[order].cumsum() > max(target**2 / 4, spared)]
         centers = np.concatenate([cut.centers for cut in cuts])[marked]
         levels = np.concatenate([cut.cells[:, 0] for cut in cuts])[marked] + 1
         # A lone spot is a singularity, and one level at a time would take many solves.

@@ -10,7 +10,7 @@ from ._arrays import Floats
 from .cell_problems import CellProblems, CellSolution
 from .errors import warn_accuracy
 from .geometry import Domain, Rectangle, cell_of
-from .method import Method, method_or_default
+from .method import Method, method_or_default, needs_collocation
 from .model import data
 from .model.problem import Problem
 from .plan import make_plan
@@ -59,7 +59,7 @@ def effective_diffusivity(
     periodic = data.choice("boundary", boundary, ("periodic", "fixed")) == "periodic"
     tol = None if tol is None else data.number("tol", tol, above=0)
     method = method_or_default(method)
-    if method.needs_collocation or method.rows not in (None, "energy"):
+    if needs_collocation(method) or method.rows not in (None, "energy"):
         raise ValueError(
             "effective_diffusivity needs energy rows; give only cells, degree and threads"
         )

@@ -80,10 +80,13 @@ class Features:
     smallest: Floats
 
     @classmethod
-    def of(cls, layout: Layout) -> "Features":
+    def of(cls, layout: Layout, *, adaptive: bool) -> "Features":
+        """`adaptive` leaves out the mild ones, which refinement by the residual will find."""
         periodic = np.array([*(link.shift.any() for link in layout.links), False])
         found = [
-            group for p in layout.parts for group in (_corners(p, periodic[p.link]), _hollows(p))
+            group
+            for p in layout.parts
+            for group in (_corners(p, periodic[p.link]), _hollows(p, adaptive))
         ]
         return cls(*(np.concatenate(column) for column in zip(*found, strict=True)))
 
@@ -113,7 +116,7 @@ def _corners(part: Part, periodic: Bools) -> tuple[Floats, ...]:
     return arcs.end[before[keep]], strength, 2 * exponent[keep], smallest[keep]
 
 
-def _hollows(part: Part) -> tuple[Floats, ...]:
+def _hollows(part: Part, adaptive: bool) -> tuple[Floats, ...]:
     arcs = part.arcs
     turns = -arc_turns(arcs)
     hollow = np.flatnonzero(turns > 0.05)
@@ -124,9 +127,7 @@ def _hollows(part: Part) -> tuple[Floats, ...]:
     # A small hole acts like its area, unless it holds a value: then logarithmically.
     power = np.where(hole, np.where(part.under(Dirichlet)[hollow], 0.1, 1.5), 1.0)
     strength = np.where(hole, 1.0, np.minimum(1, turns[hollow]) ** 2)
-    return (
-        arcs.point(hollow, np.full(len(hollow), 0.5)),
-        strength,
-        power,
-        np.where(hole, 1, 1.5) * radius,
-    )
+    keep = hole | (part.link[hollow] < 0) | (not adaptive)
+    points = arcs.point(hollow, np.full(len(hollow), 0.5))
+    smallest = np.where(hole, 1, 1.5) * radius
+    return points[keep], strength[keep], power[keep], smallest[keep]

@@ -4,10 +4,9 @@ import dataclasses
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import scipy
 
 from ._arrays import Floats, Ints, offsets
-from .errors import ConvergenceError
+from .linalg.krylov import gmres
 from .model.conditions import Dirichlet, Neumann, Robin
 from .model.data import Values, is_nonzero
 from .model.layout import Layout
@@ -16,11 +15,9 @@ from .rows.collocation import Collocation, Volumes
 from .rows.energy import Energy, EnergyOperator
 from .rows.form import Form, Operator
 from .space.cut import components
-from .space.splines import DX, DY
 
 # A body with no condition on its level is anchored by a decay this far below its slowest mode.
 _ANCHOR = 1e-3
-_KRYLOV_BYTES = 1e9
 
 
 def discretize(layout: Layout, plan: Plan, *, timed: bool) -> Form:
@@ -30,28 +27,6 @@ def discretize(layout: Layout, plan: Plan, *, timed: bool) -> Form:
         "volumes": Volumes,
     }
     return forms[plan.rows](layout, plan, timed=timed)
-
-
-def gmres(apply: Callable[[Floats], Floats], right: Floats) -> Floats:
-    """Solves apply(x) = right, where `right` is scaled so that one is a large residual."""
-    matrix = scipy.sparse.linalg.LinearOperator((len(right),) * 2, apply, dtype=float)
-    restart = int(np.clip(_KRYLOV_BYTES / (8 * len(right)), 30, 1000))
-    result: Floats = np.zeros(len(right))
-    # A short first cycle is usually enough, and has a small basis to allocate.
-    for length in 40, *[restart] * max(2, 2000 // restart):
-        found, failed = scipy.sparse.linalg.gmres(
-            matrix, right, result, rtol=0, atol=1e-11, restart=length, maxiter=1
-        )
-        result = np.asarray(found)
-        # Round-off in the solves can keep the true residual above the one that GMRES tracks.
-        if not failed or np.linalg.norm(apply(result) - right) < 1e-9:
-            return result
-    if np.linalg.norm(apply(result) - right) < 1e-7:
-        return result
-    raise ConvergenceError(
-        "the linear solve did not converge: advection or growth is too strong for energy rows, "
-        'or the problem has no unique solution. Try Method(rows="collocation").'
-    )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -104,7 +79,6 @@ class LinearSolver:
                 None if fixed.all() else dataclasses.replace(anchor, rate=anchor.rate * ~fixed)
             )
         self._surplus = [h - t for h, t in zip(held, total, strict=True)]
-        self._drifting = [] if form.signed else [s for s in form.sites if s.velocity is not None]
         self._oblique = [
             patch
             for patch in form.patches
@@ -113,14 +87,18 @@ class LinearSolver:
             and not operator.tensors[form.sites.index(patch.side.site)].isotropic
         ]
         self.direct = operator.factor(held, scale or [1.0] * len(held))
-        # Whether the factorization lacks nothing but, perhaps, advection.
-        self.is_plain = not (coupling or self._oblique or any(map(is_nonzero, self._surplus)))
+        self.is_direct = not (coupling or self._oblique or any(map(is_nonzero, self._surplus)))
 
     def solve(
         self, load: Floats, edge: Floats, guess: Floats, memory: Floats | None = None
     ) -> Floats:
-        if self.is_plain and not self._drifting:
+        if self.is_direct:
             return self.direct.solve(load, edge, guess, memory)
+        result = self._iterate(load, edge, guess, memory)
+        # A second round removes what regularization and round-off left in the first.
+        return result if self.form.timed else self._iterate(load, edge, result, memory)
+
+    def _iterate(self, load: Floats, edge: Floats, guess: Floats, memory: Floats | None) -> Floats:
         points = self.form.points
         # The unknown is the data that the factored part needs on top of the given one.
         assumed = self._remainder(guess)
@@ -147,10 +125,6 @@ class LinearSolver:
         load, u = result[: form.points], form.values(coefficients)
         for site, surplus in zip(form.sites, self._surplus, strict=True):
             load[site.span] = surplus * u[site.span]
-        for site in self._drifting:
-            assert site.velocity is not None
-            for axis, term in enumerate((DX, DY)):
-                load[site.span] -= site.velocity[:, axis] * site.values(coefficients, term)
         if self.floating is not None:
             load -= self.floating.rate * self.floating.mean(u)
         if self._coupling is not None:

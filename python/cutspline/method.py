@@ -108,19 +108,23 @@ class Method:
             )
         if (self.rows == "volumes") != (self.radius is not None):
             raise ValueError('rows="volumes" and radius go together; give both or neither')
-        if self.rows == "energy" and self.needs_collocation:
+        if self.rows == "energy" and needs_collocation(self):
             raise ValueError(
                 'basis="hermite", points, scaled=False, boundary_weight, reference and solver '
                 'belong to collocation; leave them out with rows="energy"'
             )
-        if self.corner_levels and (self.needs_collocation or self.rows not in (None, "energy")):
+        if self.corner_levels and (needs_collocation(self) or self.rows not in (None, "energy")):
             raise ValueError('corner_levels needs rows="energy"')
 
-    @property
-    def needs_collocation(self) -> bool:
-        given = self.points, self.boundary_weight, self.reference
-        unusual = self.basis != "bspline" or not self.scaled or self.solver != "qr"
-        return unusual or any(option is not None for option in given)
+
+def needs_collocation(method: Method) -> bool:
+    given = method.points, method.boundary_weight, method.reference
+    unusual = method.basis != "bspline" or not method.scaled or method.solver != "qr"
+    return unusual or any(option is not None for option in given)
+
+
+def chooses_grid(method: Method) -> bool:
+    return method.cells is None and method.grid is None
 
 
 def _pair(name: str, value: Any, most: int) -> tuple[int, int]:

@@ -9,7 +9,7 @@ from . import features
 from ._arrays import Floats, Ints
 from ._native import thread_count
 from .linalg.memory import check_memory
-from .method import MOST_DEGREE, Method
+from .method import MOST_DEGREE, Method, chooses_grid, needs_collocation
 from .model.layout import Layout
 from .model.symmetry import is_symmetric
 from .space.cut import snapping_tolerance
@@ -70,11 +70,11 @@ def checks_itself(layout: Layout, plan: Plan) -> bool:
     if plan.rows == "energy":
         return True
     sound = features.is_smooth(layout) or not is_symmetric(layout)
-    return sound and plan.rows == "collocation" and not plan.method.needs_collocation
+    return sound and plan.rows == "collocation" and not needs_collocation(plan.method)
 
 
 def _rows(layout: Layout, method: Method, timed: bool) -> str:
-    if method.rows is not None or method.needs_collocation:
+    if method.rows is not None or needs_collocation(method):
         return method.rows or "collocation"
     if not is_symmetric(layout):
         return "collocation"
@@ -156,7 +156,7 @@ def _grade(plan: Plan, layout: Layout, target: float, budget: float) -> Plan:
     """Refine where the shape or a change of condition is known to pollute the whole solution."""
     if layout.traced and plan.method.corner_levels is None:
         return plan
-    found = features.Features.of(layout)
+    found = features.Features.of(layout, adaptive=chooses_grid(plan.method))
     points, strength, power, smallest = found.points, found.strength, found.power, found.smallest
     if not len(points):
         return plan

@@ -10,7 +10,7 @@ from ._arrays import Floats, Sparse
 from .adapt import resolve
 from .errors import warn_accuracy
 from .linear import LinearSolver, discretize
-from .method import Method, method_or_default
+from .method import Method, chooses_grid, method_or_default
 from .model import data
 from .model.composite import AnyProblem
 from .model.conditions import Flux, Neumann
@@ -159,7 +159,7 @@ def _solve_to(layout: Layout, method: Method, tol: float) -> Solution:
             return best
         gain = min(max(tol / solution.error_estimate / 3, 1e-3), 0.25)
         target = min(target, fit.error) * gain
-        if plan.rows != "energy" or method.cells is not None or method.grid is not None:
+        if plan.rows != "energy" or not chooses_grid(method):
             fit = attempt(plan.halved())
         else:
             fit = resolve(

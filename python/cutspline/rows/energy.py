@@ -14,6 +14,7 @@ import scipy
 
 from .._arrays import Bools, Floats, Ints, Sparse, offsets
 from ..linalg import QR, Blocks
+from ..linalg.krylov import gmres
 from ..model import data
 from ..model.conditions import Condition, Flux, Neumann, Robin
 from ..model.contacts import Link
@@ -24,7 +25,7 @@ from ..model.problem import velocity_at
 from ..model.symmetry import region_weights
 from ..space.numbering import selection
 from ..space.quadrature import BoundaryRule, Rule, boundary_rule
-from ..space.splines import Space
+from ..space.splines import DX, DY, VALUE, Space
 from .form import Form, Patch, Side, Site, grouped, scaled_rows
 
 # Relative to each column's norm. Solves go through R'R, so its square must exceed round-off; the
@@ -66,6 +67,23 @@ class Energy(Form):
     @functools.cached_property
     def masses(self) -> list[Blocks]:
         return [self.mass(site, 1.0) for site in self.sites]
+
+    @functools.cached_property
+    def drift(self) -> Sparse:
+        """The load of velocity . grad u, or None."""
+        result = None
+        for site, scale in zip(self.sites, self.scales, strict=True):
+            if site.velocity is not None:
+                place, weights = (
+                    (site.dofs.start, self.unknowns),
+                    np.asarray(scale * site.rule.weights),
+                )
+                tests = site.samples.rows([VALUE], weights[:, None], *place).to_sparse()
+                own = (
+                    tests.T.tocsr() @ site.samples.rows([DX, DY], site.velocity, *place).to_sparse()
+                )
+                result = own if result is None else result + own
+        return result
 
     def mass(self, site: Site, density: Values) -> Blocks:
         space, every = site.space, np.arange(len(site.space.cut))
@@ -308,22 +326,37 @@ class EnergySolver:
         operator, form = self._operator, self._operator.form
         result = np.zeros(form.unknowns) if guess is None else guess
         inflow = 0.0 if operator.loading is None else operator.loading @ edge
+        size = 0.0
         # In a run, regularization towards the last step is part of the scheme.
-        for sweep in range(1 if form.timed else _SWEEPS):
-            fresh = guess is None and sweep == 0
+        for _ in range(1 if form.timed or guess is None else _SWEEPS):
             left = load.copy()
             for site, shift in zip(form.sites, self._shift, strict=True):
                 if memory is not None:
                     left[site.span] += site.values(memory)
-                if is_nonzero(shift) and not fresh:
+                if is_nonzero(shift) and guess is not None:
                     left[site.span] -= shift * site.values(result)
             residual = inflow + (
                 form.integrate(left, form.scales) if left.any() else np.zeros(form.unknowns)
             )
-            if not fresh or edge.any():
+            if guess is not None or edge.any():
                 residual -= operator.force(result, edge)[: form.unknowns]
-            result = result + self.qr.solve_normal(residual)
+            if form.drift is not None:
+                residual -= form.drift @ result
+                size = size or self.size(residual)
+            result = result + self.respond(residual, size)
         return result
+
+    def size(self, load: Floats) -> float:
+        """In units of the columns' norms, which the regularization is proportional to."""
+        return float(scipy.linalg.norm(load / np.sqrt(self.pull), check_finite=False))
+
+    def respond(self, load: Floats, size: float) -> Floats:
+        """The coefficients for a load. With advection, errors are small against `size`."""
+        solve, drift = self.qr.solve_normal, self._operator.form.drift
+        if drift is None or not 0 < size < np.inf:
+            return solve(load)
+        units = size * np.sqrt(self.pull)
+        return solve(units * gmres(lambda x: x + drift @ solve(units * x) / units, load / units))
 
 
 def _thickness(side: Side) -> Floats:

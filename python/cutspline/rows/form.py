@@ -167,7 +167,7 @@ class Operator(Protocol):
 
 
 class Form(abc.ABC):
-    # Whether the rows hold terms that are no sum of squares, such as advection.
+    # Whether the rows hold terms that are no sum of squares, such as growth.
     signed: bool
 
     def __init__(

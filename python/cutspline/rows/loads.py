@@ -1,11 +1,9 @@
 """Assembled matrices that turn a step's data into the load on each unknown."""
 
-import numpy as np
 import scipy
 
 from .._arrays import Sparse
 from .._native import core
-from ..space.splines import DX, DY, VALUE
 from .energy import Energy, EnergyOperator
 
 
@@ -29,16 +27,3 @@ def load_map(form: Energy, *, edge: bool) -> "core.LoadMap":
         extraction = site.space.placed(site.dofs.start, unknowns)
         result.add_points(site.samples.kernel, scale * site.rule.weights, extraction)
     return result
-
-
-def drift_matrix(form: Energy) -> Sparse:
-    """The load of velocity . grad u."""
-    result: Sparse = scipy.sparse.csr_array((form.unknowns, form.unknowns))
-    for site, scale in zip(form.sites, form.scales, strict=True):
-        if site.velocity is not None:
-            place, weights = (site.dofs.start, form.unknowns), np.asarray(scale * site.rule.weights)
-            tests = site.samples.rows([VALUE], weights[:, None], *place).to_sparse()
-            result = (
-                result + tests.T @ site.samples.rows([DX, DY], site.velocity, *place).to_sparse()
-            )
-    return result.tocsr()

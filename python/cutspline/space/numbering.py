@@ -61,9 +61,9 @@ def hierarchical_extraction(cut: CutCells, size: int, subdivision: Subdivision) 
             weights = (factors[0][:, :, None] * factors[1][:, None, :]).reshape(len(which), -1)
             row, k = np.nonzero(weights)
             column = parent_label[parent_patch[member[which[row]]], k]
-            arrays = weights[row, k], (np.flatnonzero(hanging)[row], column)
+            entries = weights[row, k], (np.flatnonzero(hanging)[row], column)
             shape = len(hanging), parent_coefficients.shape[0]
-            inherited = scipy.sparse.csr_array(arrays, shape=shape) @ parent_coefficients
+            inherited = scipy.sparse.csr_array(entries, shape=shape) @ parent_coefficients
             inherited.resize(coefficients.shape)
             coefficients = coefficients + inherited
         rows.append(coefficients[label[patch[leaves]].ravel()])

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Sparse, magnitude
+from .._arrays import Floats, magnitude
 from .._native import core
 from ..errors import BlowUpError
-from ..linear import LinearSolver, gmres
+from ..linear import LinearSolver
 from ..model.conditions import Condition
 from ..reaction import Reaction
 from ..residual import Fit, assess
 from ..rows.energy import Energy, EnergySolver
 from ..rows.form import Form
-from ..rows.loads import drift_matrix, load_map
+from ..rows.loads import load_map
 from .sampler import Sampler
 
 _HUGE = 1e100
@@ -61,6 +61,7 @@ class Equation:
             else np.zeros(form.unknowns)
         )
         self.factorizations = 0
+        self._drifts = any(site.velocity is not None for site in form.sites)
         self._roots = np.sqrt(form.weights)
         self._solvers: dict[tuple[float, ...], LinearSolver] = {}
         sources = [(s.span, "source", s.part.problem.source, s.x, s.y) for s in form.sites]
@@ -72,7 +73,8 @@ class Equation:
         # Finite volumes take the source's mean, not its value.
         self.source = source.checked if form.plan.rows == "volumes" else source
         self._load_varies = self.reaction is not None or source.varies
-        self.driven = self._load_varies or self.edge.varies
+        # Whether the solution does more than relax.
+        self.driven = self._load_varies or self.edge.varies or self._drifts or form.moves
 
     @functools.cached_property
     def _loads(self) -> "core.LoadMap | None":
@@ -117,7 +119,7 @@ class Equation:
         t, shift, load, edge, memory, before, _ = wanted
         solver = self._solver(shift, length, t, state)
         direct = solver.direct
-        if like is None or like.shift != shift or not solver.is_plain or self._loads is None:
+        if like is None or like.shift != shift or not solver.is_direct or self._loads is None:
             value = (
                 solver.solve(load, edge, before, memory)
                 if bounded(load) and bounded(edge)
@@ -125,30 +127,13 @@ class Equation:
             )
         else:
             assert isinstance(direct, EnergySolver)
-            factors = direct.qr.native if self._drift is None else None
+            factors = None if self._drifts else direct.qr.native
             value = self._loads.advance(
                 factors, direct.pull, wanted, like, self._load_varies, self.edge.varies
             )
             if factors is None:
-                value = like.value + self._advect(direct, value)
+                value = like.value + direct.respond(value, direct.size(value))
         return Step(t, shift, load, edge, memory, before, value)
-
-    @functools.cached_property
-    def _drift(self) -> Sparse:
-        form = self.form
-        drifts = isinstance(form, Energy) and any(site.velocity is not None for site in form.sites)
-        return drift_matrix(form) if drifts and isinstance(form, Energy) else None
-
-    def _advect(self, solver: EnergySolver, change: Floats) -> Floats:
-        solve = solver.qr.solve_normal
-        if not bounded(change) or not change.any():
-            return solve(change)
-        # In units of the columns' norms, which the regularization is proportional to.
-        units = np.sqrt(solver.pull)
-        units *= np.linalg.norm(change / units)
-        return solve(
-            units * gmres(lambda x: x + self._drift @ solve(units * x) / units, change / units)
-        )
 
     def per_unknown(self, values: Sequence[float]) -> Floats | float:
         """One value for each part, spread over its unknowns."""

@@ -6,7 +6,7 @@ from .._arrays import Floats
 from ..adapt import resolve
 from ..errors import BlowUpError, ConvergenceError
 from ..linear import discretize
-from ..method import Method
+from ..method import Method, chooses_grid
 from ..model.layout import Layout
 from ..plan import TARGET, Plan, make_plan
 from ..residual import Fit
@@ -25,23 +25,21 @@ def survey(
     """Refine for what the solution will look like at `times`."""
     target = TARGET if tol is None else max(tol / 4, 1e-10)
     budget = _BUDGET * (1 if target >= TARGET else 3)
-    if method.cells is not None or method.grid is not None:
+    if not chooses_grid(method):
         return Equation(
             discretize(layout, make_plan(layout, method, timed=True, target=target), timed=True)
         )
     # The first output after each stop shows the sharpest layers.
     firsts = [(start, times[times > start].min()) for start in stops[:-1]]
     leaps = {min(firsts, key=lambda pair: pair[1] - pair[0]), (0.0, stops[-1])}
+    if len({part.problem.order for part in layout.parts}) > 1:
+        # At one length of step, regions of unequal order look alike and hide their interface.
+        leaps |= {(start, start + (stop - start) / 4) for start, stop in leaps}
 
     def attempt(plan: Plan) -> Fit:
         equation = Equation(discretize(layout, plan, timed=True))
         # One long step shows a solution that only relaxes. For any other it shows false layers.
-        lively = (
-            equation.driven
-            or equation.form.moves
-            or any(s.velocity is not None for s in equation.form.sites)
-        )
-        fits = _pilot(equation, stops, times) if lively else []
+        fits = _pilot(equation, stops, times) if equation.driven else []
         return _worst(fits) if fits else _leaps(equation, leaps)
 
     return Equation(resolve(layout, method, attempt, timed=True, target=target, budget=budget).form)
