@@ -90,7 +90,7 @@ def test_a_users_own_error_passes_through():
         cs.solve(problem(source=source))
 
 
-@pytest.mark.parametrize("steps", [None, 400])
+@pytest.mark.parametrize("steps", [pytest.param(None, marks=pytest.mark.slow), 400])
 def test_blow_up_says_when_and_what_to_change(steps):
     exploding = cs.Problem(shapes.square(), reaction=lambda u, x, y, t: u * u, initial=1)
     with pytest.raises(cs.BlowUpError, match=r"at t = .*t_end") as caught:

@@ -83,7 +83,10 @@ def test_kkt_with_dependent_constraints():
 
 
 @pytest.mark.parametrize("kind", ["Dirichlet", "Neumann"])
-@pytest.mark.parametrize("name", DOMAINS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name == "Case III")) for name in DOMAINS],
+)
 def test_second_order_in_space(name, kind):
     problem = model(name, cases.neumann(DOMAINS[name]) if kind == "Neumann" else None)
     # With Neumann data, the tight bends of Case III delay the asymptotic range.

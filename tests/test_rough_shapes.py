@@ -130,7 +130,21 @@ def test_polygon_with_hundreds_of_vertices():
     assert solution.error_estimate < 1e-3
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3, 5, 7, 10, 13, 17, 19, 23, 27, 28])
+@pytest.mark.parametrize(
+    "seed",
+    [
+        0,
+        1,
+        3,
+        5,
+        7,
+        13,
+        17,
+        23,
+        27,
+        *(pytest.param(k, marks=pytest.mark.slow) for k in (10, 19, 28)),
+    ],
+)
 def test_error_estimate_on_random_problems(seed):
     error, estimate, _ = random_problems.trial(seed)
     assert error / 3 < estimate < 3 * error
