@@ -41,6 +41,10 @@ def table(row="{x},{y}", points=POINTS, end="\n"):
         ",x,y\n" + table("{k},{x},{y}"),
         "name,Y (mm),X (mm)\n" + table("p{k},{y},{x}"),
         table("{k} {x} {y}"),
+        ",0,1\n" + table("{k},{x},{y}"),
+        table("({x},{y})"),
+        table("({x} {y})"),
+        table().replace("0.0", "０．０"),
         table(points=POINTS[:3]) + "\n" + table(points=POINTS[3:]),
     ],
 )
@@ -48,6 +52,18 @@ def test_point_lists_as_people_save_them(text, read):
     shape = read(text)
     assert shape.area == pytest.approx(AREA)
     assert list(shape.bounds) == [(0, 0), (2.5, 2.25)]
+
+
+@pytest.mark.parametrize("header", ["", "x,y\n"])
+@pytest.mark.parametrize("place", [0, 2, 4])
+@pytest.mark.parametrize(
+    "row", ["n/a,1", ",1", "#DIV/0!,1", "#N/A,#N/A", "0.5mm,1", "1,?", "1,(2.5)", "(1),(2)", "1,2-"]
+)
+def test_a_damaged_row_is_named_and_never_dropped(row, place, header, read):
+    rows = table().splitlines()
+    rows[place] = row
+    with pytest.raises(ValueError, match=f"line {place + 1 + bool(header)} has"):
+        read(header + "\n".join(rows))
 
 
 @pytest.mark.parametrize(
@@ -234,3 +250,11 @@ def test_poisson_converges_on_real_outlines(name, real):
     solution = cs.solve(cs.Problem(shape, source=1, boundary=cs.Dirichlet(0)), tol=1e-3)
     assert solution.error_estimate < 1e-3
     assert solution.flux() == pytest.approx(shape.area, rel=1e-6)
+
+
+def test_dxf_with_padded_lines(tmp_path, read):
+    document = ezdxf.new()
+    document.modelspace().add_circle((1, 2), 3)
+    document.saveas(tmp_path / "clean.dxf")
+    padded = (tmp_path / "clean.dxf").read_text().replace("\n", "  \n")
+    assert read(padded, "a.dxf").area == pytest.approx(9 * np.pi)

@@ -26,7 +26,7 @@ def read_dxf(path: pathlib.Path, text: str, layer: str | None) -> Domain:
             document = ezdxf.filemanagement.readfile(path)
         else:
             document = ezdxf.recover.read(
-                io.BytesIO("\n".join(text.splitlines()).encode() + b"\n")
+                io.BytesIO("\n".join(map(str.strip, text.splitlines())).encode() + b"\n")
             )[0]
         sizes: dict[str, int] = {}
         if _expanded_size(document.modelspace(), sizes, 0) > MOST_ELEMENTS:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 
 import numpy as np
 
@@ -9,33 +10,43 @@ from .._arrays import Floats
 from ..geometry import Domain, domain_from_loops
 from ..geometry.loops import segments
 
-_NUMBER = re.compile(r"[+-]?(\d[\d.,' ]*|[.,]\d+)([ed][+-]?\d+)?|[+-]?(nan|inf)", re.I)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
-_TIDY = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u200b": None, "\0": None}
+_DIGITS = r"(\d[\d.,' ]*|[.,]\d+)"
+# The last two forms are a ledger's negatives. They count as numbers so that they get an error.
+_NUMBER = re.compile(
+    rf"[+-]?{_DIGITS}([ed][+-]?\d+)?|[+-]?(nan|inf)|\({_DIGITS}\)|{_DIGITS}-", re.I
 )
+_FAILED_FORMULA = r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
+_DAMAGED = re.compile(rf"|n/?a|null|none|[-?]+|{_FAILED_FORMULA}|[+-]?\d*[.,]\d.*", re.I)
+_COMMENT = re.compile(rf"(?!{_FAILED_FORMULA})(#|%|//|!)")
+_AXES = ("x", "y"), ("lon", "lat"), ("longitude", "latitude"), ("easting", "northing")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
+_TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u200b": None, "\0": None})
 _TRIED_LINES = 400
 
 Row = tuple[int, list[str]]  # a line's number and its fields
 
 
 def read_points(text: str) -> Domain:
-    rows = _rows(text.translate(_TIDY).splitlines())
+    rows = _rows(unicodedata.normalize("NFKC", text).translate(_TIDY).splitlines())
     numeric = [k for k, (_, fields) in enumerate(rows) if _is_data(fields)]
+    if numeric and rows[numeric[0]][1] in (["", "0", "1"], ["", "0", "1", "2"]):
+        rows[numeric.pop(0)][1][1:3] = "x", "y"  # how pandas heads unnamed columns
     if len(numeric) < 3:
         raise ValueError("it has fewer than three lines with an x and a y")
-    header = [fields for _, fields in rows[: numeric[0]] if any(fields)]
-    across, up = _columns(header, [rows[k][1] for k in numeric])
+    across, up, heading = _columns(rows[: numeric[0]], [rows[k][1] for k in numeric])
     lines, tokens, gaps = [], [], []
     for k, (line, fields) in enumerate(rows):
         pair = [fields[column] if column < len(fields) else "" for column in (across, up)]
         found = [bool(_NUMBER.fullmatch(token)) for token in pair]
-        comment = bool(fields) and fields[0].startswith(("#", "%", "//", "!"))
-        if all(found) and not comment:
+        # A title may hold a number too, so it takes more to call a line before the data damaged.
+        first = k + 1 == numeric[0] and (pair[1] if found[0] else _DAMAGED.fullmatch(pair[0]))
+        if fields and _COMMENT.match(fields[0]):
+            gaps.append(len(lines))
+        elif all(found):
             lines.append(line)
             tokens += pair
-        elif (
-            any(found) and not comment and (lines or (k + 1 == numeric[0] and found[0] and pair[1]))
+        elif (any(found) and (lines or first or line > heading)) or any(
+            re.fullmatch(_FAILED_FORMULA, token) for token in pair
         ):
             raise ValueError(
                 f"line {line} has {pair[0]!r} for x and {pair[1]!r} for y; mend or remove it"
@@ -74,16 +85,17 @@ def _is_lednicer(points: Floats) -> bool:
 
 
 def _is_data(fields: list[str]) -> bool:
-    return sum(bool(_NUMBER.fullmatch(field)) for field in fields) >= 2 and not fields[
-        0
-    ].startswith(("#", "%", "//", "!"))
+    numbers = sum(bool(_NUMBER.fullmatch(field)) for field in fields)
+    return numbers >= 2 and not _COMMENT.match(fields[0])
 
 
 def _rows(lines: list[str]) -> list[Row]:
     """Split by the separator under which the most lines hold numbers."""
 
     def split(line: str, separator: str) -> list[str]:
-        line = re.sub(r"[()\[\]]|(?<=\d)\s+[#%!].*", " ", line)
+        # Brackets go, unless they hold one number alone.
+        alone = rf"\([^()\s{re.escape(separator)}]+\)"
+        line = re.sub(rf"({alone})|[()\[\]]|(?<=\d)\s+[#%!].*", lambda m: m[1] or " ", line)
         if separator == " ":
             return [field.strip("\"'") for field in line.split()]
         fields = (
@@ -121,7 +133,8 @@ def _rows(lines: list[str]) -> list[Row]:
     return rows
 
 
-def _columns(header: list[list[str]], data: list[list[str]]) -> tuple[int, int]:
+def _columns(header: list[Row], data: list[list[str]]) -> tuple[int, int, float]:
+    """Those of x and y, and the line that names them, or infinity."""
     used = [
         k
         for k in range(max(map(len, data)))
@@ -130,16 +143,16 @@ def _columns(header: list[list[str]], data: list[list[str]]) -> tuple[int, int]:
     ]
     if len(used) < 2:
         raise ValueError("no two columns hold numbers throughout")
-    for fields in reversed(header):
+    for line, fields in reversed([row for row in header if any(row[1])]):
         names = [re.split(r"[^a-z]", field.lower().lstrip("#% "))[0] for field in fields]
         names = names[1:] if fields[0] in ("#", "%") and len(fields) > len(data[0]) else names
-        for x, y in ("x", "y"), ("lon", "lat"), ("longitude", "latitude"), ("easting", "northing"):
+        for x, y in _AXES:
             if x in names and y in names and {names.index(x), names.index(y)} <= set(used):
-                return names.index(x), names.index(y)
+                return names.index(x), names.index(y), line
     if len(used) > 2:
         first = [row[used[0]] for row in data if used[0] < len(row)]
         if any(first == [str(k) for k in range(start, start + len(first))] for start in (0, 1)):
-            return used[1], used[2]
+            return used[1], used[2], np.inf
         if len(used) == 4 and all(
             re.fullmatch(r"[+-]?\d*", field) for row in data for field in row
         ):
@@ -147,7 +160,7 @@ def _columns(header: list[list[str]], data: list[list[str]]) -> tuple[int, int]:
                 f"a line such as {','.join(data[0])} may be four whole numbers or two with decimal "
                 "commas. Head the columns x and y, or separate them with semicolons"
             )
-    return used[0], used[1]
+    return used[0], used[1], np.inf
 
 
 def _numbers(tokens: list[str], lines: list[int]) -> Floats:
@@ -169,6 +182,10 @@ def _numbers(tokens: list[str], lines: list[int]) -> Floats:
     well_grouped = re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{decimal}\d*)?")
     values = np.empty(len(tokens))
     for k, token in enumerate(tokens):
+        if token.endswith((")", "-")):
+            raise ValueError(
+                f"line {lines[k // 2]} has {token}; write negative numbers with a leading minus"
+            )
         try:
             if group in token and not well_grouped.fullmatch(token):
                 raise ValueError
