@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from .io.archive import FilePath, replacing
 from .model import data
-from .plotting import Raster, draw_group
+from .plotting import Raster, draw_group, figure_size
 from .results.solution import Solution
 
 
@@ -54,7 +54,7 @@ def _frames(
     parts = list(range(len(first)))
     groups = [[k] for k in parts] if first._kind == "system" else [parts]
     rasters = [Raster(field) for field in first._fields]
-    figure = Figure((5.5 * len(groups), 4.5), dpi, layout="constrained")
+    figure = Figure(figure_size(first._fields, len(groups)), dpi, layout="constrained")
     canvas: Any = FigureCanvasAgg(figure)
     artists = []
     for ax, group in zip(figure.subplots(1, len(groups), squeeze=False)[0], groups, strict=True):

@@ -65,9 +65,16 @@ def draw_group(
     artists = [raster.draw(ax, image, style) for raster, image in zip(rasters, images, strict=True)]
     ax.autoscale()
     ax.margins(0.02)
+    ax.ticklabel_format(scilimits=(-1, 4))  # or the labels of a shape in metres would collide
     if colorbar:
         ax.figure.colorbar(artists[0], ax=ax, shrink=0.85)
     return artists
+
+
+def figure_size(fields: Sequence[Any], panels: int) -> tuple[float, float]:
+    """Low for a flat shape, so that the colour bar does not tower over it."""
+    width, height = np.ptp([corner for field in fields for corner in field.domain.bounds], axis=0)
+    return 5.5 * panels, float(np.clip(0.9 + 4 * height / width, 2, 4.5))
 
 
 def draw_fields(
@@ -76,7 +83,8 @@ def draw_fields(
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(1, len(groups), figsize=(5.5 * len(groups), 4.5), layout="constrained")[1]
+        size = figure_size(groups[0], len(groups))
+        ax = plt.subplots(1, len(groups), figsize=size, layout="constrained")[1]
     axes = list(np.ravel(ax))
     if len(axes) != len(groups):
         raise ValueError(

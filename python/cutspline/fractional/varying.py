@@ -65,4 +65,8 @@ class VaryingHistory:
     def accept(self, step: float, values: Floats) -> None:
         weights = self.weights(step)
         self.modes *= weights.fade
-        self.modes += weights.gain[:, 1:] @ (values[1:] - values[0])
+        if len(self.modes):  # BLAS adds in place, which saves two passes over all the modes
+            changes, gain = values[1:] - values[0], weights.gain[:, 1:]
+            self.modes = scipy.linalg.blas.dgemm(
+                1.0, changes.T, gain.T, 1.0, self.modes.T, overwrite_c=True
+            ).T
