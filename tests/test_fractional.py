@@ -148,13 +148,15 @@ def test_varying_history_differentiates_cubics_on_any_steps(order):
         history.accept(step, values)
 
 
-@pytest.mark.parametrize("alpha", [0.3, 0.8, 1.0, 1.5, 2.0, 3.0, 4.0])
+@pytest.mark.parametrize("alpha", [0.3, 0.5, 0.8, 1.0, 1.5, 2.0, 3.0, 4.0])
 @pytest.mark.parametrize("beta", [1.0, 0.5, 2.0, 3.0, 0.0, -1.5])
 def test_mittag_leffler_against_its_series(alpha, beta):
     z = np.array([0, 1e-9, -0.25, 0.26, -0.5, 1.5, -2.5, 1 + 1j, -2j])
     terms = [mp.rgamma(mp.mpf(alpha) * k + beta) for k in range(400)]
     expected = [complex(mp.fsum(c * mp.mpc(w) ** k for k, c in enumerate(terms))) for w in z]
     np.testing.assert_allclose(cs.mittag_leffler(z, alpha, beta), expected, 1e-11, 1e-12)
+    one_by_one = [cs.mittag_leffler(number, alpha, beta) for number in z[:7].real.tolist()]
+    np.testing.assert_allclose(one_by_one, expected[:7], 1e-11, 1e-12)
 
 
 def test_mittag_leffler_of_order_one_half():

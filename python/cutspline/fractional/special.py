@@ -31,6 +31,9 @@ def mittag_leffler(z: ArrayLike, alpha: float, beta: float = 1.0) -> Any:
             f"mittag_leffler needs a finite alpha > 0 and a finite beta, not {alpha} and {beta}"
         )
     alpha, beta = float(alpha), float(beta)
+    # Data in a run asks for one number at every step, so numbers take short cuts.
+    if isinstance(z, float) and alpha == 0.5 and beta == 1:
+        return float(scipy.special.erfcx(-z))
     if isinstance(z, float) and abs(z) <= _SERIES_WITHIN:
         return float(_series(float(z), alpha, beta))
     if isinstance(z, float) and abs(z) < math.inf:

@@ -6,12 +6,26 @@ from math import inf
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats
+from .._arrays import Bools, Floats
 from ._inputs import as_floats, as_point, as_points
 from ._polynomials import EPS
 from .arcs import Arcs
 from .domain import Domain
 from .loops import arcs_from_loops, segments
+
+
+class _Circle(Arcs):
+    """Closed forms in place of searches, which are much of the cost of a small solve."""
+
+    def __init__(self, center: tuple[float, float], radius: float) -> None:
+        c = radius * _unit_circle()
+        c[:, 0] += center
+        super().__init__(c, np.array([1, 2, 3, 4, 5, 6, 7, 0]))
+        self._center, self._radius = center, radius
+        self.turning, self.loop = np.zeros(8), np.zeros(8, dtype=np.int64)
+
+    def inside(self, x: Floats, y: Floats) -> Bools:
+        return np.asarray(np.hypot(x - self._center[0], y - self._center[1]) < self._radius)
 
 
 class Disk(Domain):
@@ -28,9 +42,7 @@ class Disk(Domain):
                 f"radius {radius} is lost in the round-off of center {self.center}; "
                 "move the origin closer to the disc"
             )
-        c = self.radius * _unit_circle()
-        c[:, 0] += self.center
-        super().__init__(Arcs(c, np.array([1, 2, 3, 4, 5, 6, 7, 0])))
+        super().__init__(_Circle(self.center, self.radius))
 
     def __repr__(self) -> str:
         return f"Disk({self.center}, {self.radius})"
