@@ -87,7 +87,7 @@ def imports():
 
 
 LAYERS = [
-    "_arrays _cpu _native errors progress",
+    "_arrays _cached _cpu _native errors progress",
     "linalg geometry fractional",
     "space",
     "model",

@@ -20,7 +20,7 @@ def magnitude(values: Floats) -> float:
 def offsets(counts: Ints) -> Ints:
     """Where each of consecutive groups starts, and where the last one ends."""
     result = np.zeros(len(counts) + 1, dtype=np.int64)
-    np.cumsum(counts, out=result[1:])
+    np.add.accumulate(counts, out=result[1:], dtype=np.int64)
     return result
 
 

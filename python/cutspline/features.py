@@ -24,15 +24,13 @@ def is_smooth(layout: Layout) -> bool:
         and part.diffusivity.constant is not None
         and bool(abs(arcs.turning).max() < _CORNER)
         and not (part.condition != part.condition[arcs.following]).any()
-        and _is_stout(arcs)
+        and _is_stout(arcs, part.problem.domain.area)
     )
 
 
-def _is_stout(arcs: Arcs) -> bool:
-    if arcs.loop.max() == 0 and arc_turns(arcs).min() >= 0:
-        # A convex shape is as wide as its area says. The polygon of its vertices is inside it.
-        (x, y), (u, v) = (arcs.start - arcs.start[0]).T, (arcs.end - arcs.start[0]).T
-        return bool((x @ v - y @ u) / 2 > 5 * _THIN * arcs.size**2)
+def _is_stout(arcs: Arcs, area: float) -> bool:
+    if arcs.loop.max() == 0 and arcs.bending.min() >= 0:
+        return area > 5.5 * _THIN * arcs.size**2  # a convex shape is as wide as its area says
     depth = _THIN * arcs.size
     loops = np.bincount(arcs.loop, arcs.lengths)
     if loops.min() < arcs.size / 2 or loops.sum() > 8 * arcs.size:
@@ -45,16 +43,10 @@ def _is_stout(arcs: Arcs) -> bool:
     return bool(inside[: len(arc)].all() and not inside[len(arc) :].any())
 
 
-def arc_turns(arcs: Arcs) -> Floats:
-    """How far each arc turns to the left along its length."""
-    (ax, ay), (bx, by) = arcs.planes[:, 1], np.arange(arcs.degree + 1.0) @ arcs.planes
-    return np.asarray(np.arctan2(ax * by - ay * bx, ax * bx + ay * by))
-
-
 def bends(layout: Layout) -> float:
     """How many full turns the boundaries make, left and right alike: a measure of complexity."""
     parts = layout.parts[: 1 if layout.kind == "system" else None]
-    total = sum(np.abs(p.arcs.turning).sum() + np.abs(arc_turns(p.arcs)).sum() for p in parts)
+    total = sum(np.abs(p.arcs.turning).sum() + np.abs(p.arcs.bending).sum() for p in parts)
     return float(total / (2 * np.pi))
 
 
@@ -118,7 +110,7 @@ def _corners(part: Part, periodic: Bools) -> tuple[Floats, ...]:
 
 def _hollows(part: Part, adaptive: bool) -> tuple[Floats, ...]:
     arcs = part.arcs
-    turns = -arc_turns(arcs)
+    turns = -arcs.bending
     hollow = np.flatnonzero(turns > 0.05)
     radius = arcs.lengths[hollow] / turns[hollow]
     hole = (turns[hollow] > 0.3) & (

@@ -1,13 +1,13 @@
 """A cheap local measure of error, from the equation's residual. It steers and warns; no more."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ._arrays import Floats
+from ._cached import cached_property
 from .errors import warn_accuracy
 from .model.conditions import Dirichlet
 from .model.data import is_nonzero
@@ -26,7 +26,7 @@ class Fit:
     errors: list[Floats]
     imbalance: float = 0.0  # of the data of a floating body, relative to that data
 
-    @functools.cached_property
+    @cached_property
     def error(self) -> float:
         return float(np.sqrt(sum(errors.sum() for errors in self.errors)))
 

@@ -1,6 +1,5 @@
 """Second-order convolution weights, and starting weights that make them exact for powers of t."""
 
-import functools
 import math
 from collections.abc import Sequence
 
@@ -8,6 +7,7 @@ import numpy as np
 import scipy
 
 from .._arrays import Floats, Ints
+from .._cached import cached_property
 
 # From this step on, the defect comes from its asymptotic series, whose terms fall like
 # i! / (2 pi n)^i. The sum that defines it would lose n^exponent digits to cancellation.
@@ -87,7 +87,7 @@ class StartingWeights:
             else defect
         )
 
-    @functools.cached_property
+    @cached_property
     def _early_defects(self) -> Floats:
         n = np.arange(1.0, _SERIES_FROM)[:, None]
         g, order = self._exponents, self._order
@@ -95,7 +95,7 @@ class StartingWeights:
         exact = scipy.special.gamma(g + 1) * scipy.special.rgamma(g + 1 - order) * n ** (g - order)
         return np.asarray(exact - weights @ n**g)
 
-    @functools.cached_property
+    @cached_property
     def _series(self) -> tuple[Floats, Floats]:
         """Coefficients of n^(exponent - order - i) and of n^(-order - 1 - i) in the defect."""
         i = np.arange(_SERIES_TERMS)

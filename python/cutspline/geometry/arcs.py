@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Bools, Floats, Ints
+from .._cached import cached_property
 from ._polynomials import EPS, TINY, bernstein, intervals, invert, powers, project, restrict
 from ._scanlines import odd_crossings
 from ._search import box_pairs, boxes, components, least
@@ -135,6 +136,12 @@ class Arcs:
             side = out[:, 0] * back[:, 1] - out[:, 1] * back[:, 0]
             angle[cusp] = np.copysign(angle[cusp], side)
         return angle
+
+    @cached_property
+    def bending(self) -> Floats:
+        """How far each arc turns to the left along its length."""
+        (ax, ay), (bx, by) = self.planes[:, 1], np.arange(self.degree + 1.0) @ self.planes
+        return np.asarray(np.arctan2(ax * by - ay * bx, ax * bx + ay * by))
 
     @cached_property
     def planes(self) -> Floats:

@@ -22,7 +22,8 @@ class _Circle(Arcs):
         c[:, 0] += center
         super().__init__(c, np.array([1, 2, 3, 4, 5, 6, 7, 0]))
         self._center, self._radius = center, radius
-        self.turning, self.loop = np.zeros(8), np.zeros(8, dtype=np.int64)
+        self.turning, self.bending = np.zeros(8), np.full(8, np.pi / 4)
+        self.loop = np.zeros(8, dtype=np.int64)
 
     def inside(self, x: Floats, y: Floats) -> Bools:
         return np.asarray(np.hypot(x - self._center[0], y - self._center[1]) < self._radius)
@@ -43,6 +44,7 @@ class Disk(Domain):
                 "move the origin closer to the disc"
             )
         super().__init__(_Circle(self.center, self.radius))
+        self.area = np.pi * self.radius * self.radius
 
     def __repr__(self) -> str:
         return f"Disk({self.center}, {self.radius})"

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 def _indices(array: Ints, dtype: type[np.integer[Any]], name: str) -> Ints:
     """The array in the type that the core views, unless converting would change a value."""
     array = np.asarray(array)
+    if array.dtype == dtype and array.flags.c_contiguous:
+        return array
     if array.size and array.dtype.kind not in "iu":
         raise ValueError(f"{name} must hold integers, not {array.dtype}")
     result = np.ascontiguousarray(array, dtype=dtype)

@@ -1,10 +1,10 @@
 """Boundary conditions. The normal n points out of the domain."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any
 
+from .._cached import cached_property
 from ..geometry import Rectangle
 from . import data
 from .data import Data
@@ -29,7 +29,7 @@ class Condition(Portable):
     def label(self, argument: str) -> str:
         return f"the {argument} of {type(self).__name__}"
 
-    @functools.cached_property
+    @cached_property
     def given(self) -> tuple[str, Data]:
         """The name and the value of the condition's right side."""
         name = [field for field in vars(self) if field != "where"][-1]

@@ -20,7 +20,9 @@ class Tensor:
 
     @property
     def uniform(self) -> bool:
-        return all(isinstance(entry, float) for entry in (self.xx, self.xy, self.yy))
+        return (
+            isinstance(self.xx, float) and isinstance(self.xy, float) and isinstance(self.yy, float)
+        )
 
     @property
     def isotropic(self) -> bool:

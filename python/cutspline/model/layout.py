@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints
+from .._cached import cached_property
 from ..geometry import Arcs
 from .composite import AnyProblem, Composite, System
 from .conditions import INSULATED, Condition
@@ -42,12 +43,12 @@ class Layout:
     links: list[Link]
     coupling: Callable[..., Any] | None = None
 
-    @functools.cached_property
+    @cached_property
     def box(self) -> tuple[Floats, Floats]:
         lower, upper = zip(*(part.arcs.extent for part in self.parts), strict=True)
         return functools.reduce(np.minimum, lower), functools.reduce(np.maximum, upper)
 
-    @functools.cached_property
+    @cached_property
     def size(self) -> float:
         return float((self.box[1] - self.box[0]).max())
 

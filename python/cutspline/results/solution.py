@@ -1,7 +1,6 @@
 """A field over a domain: the result of a steady solve, or one moment of a run."""
 
 import dataclasses
-import functools
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats
+from .._cached import cached_property
 from ..geometry import Domain
 from ..model.where import matches_anywhere
 from ..space.splines import DX, DY, VALUE, Derivative, Space
@@ -72,11 +72,11 @@ class Snapshot:
         self._flows = flows
         self._distances = distances
 
-    @functools.cached_property
+    @cached_property
     def flows(self) -> list[Flow]:
         return self._flows()
 
-    @functools.cached_property
+    @cached_property
     def distances(self) -> Floats:
         """For each part, the norms of the difference from a better solution, and of that one."""
         return self._distances(self)

@@ -6,13 +6,13 @@ one more column, so the same rows give the load and a flux that balances exactly
 """
 
 import dataclasses
-import functools
 from collections.abc import Sequence
 
 import numpy as np
 import scipy
 
 from .._arrays import Bools, Floats, Ints, Sparse, offsets
+from .._cached import cached_property
 from ..linalg import QR, Blocks
 from ..linalg.krylov import gmres
 from ..model import data
@@ -60,15 +60,15 @@ class Energy(Form):
     def _operator(self, t: float | None, coefficients: Floats | None) -> "EnergyOperator":
         return EnergyOperator(self, t, coefficients)
 
-    @functools.cached_property
+    @cached_property
     def scales(self) -> list[float]:
         return region_weights(self.layout)
 
-    @functools.cached_property
+    @cached_property
     def masses(self) -> list[Blocks]:
         return [self.mass(site, 1.0) for site in self.sites]
 
-    @functools.cached_property
+    @cached_property
     def drift(self) -> Sparse:
         """The load of velocity . grad u, or None."""
         result = None

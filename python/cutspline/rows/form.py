@@ -2,7 +2,6 @@
 
 import abc
 import dataclasses
-import functools
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
@@ -10,6 +9,7 @@ import numpy as np
 import scipy
 
 from .._arrays import Bools, Floats, Ints, Sparse, offsets
+from .._cached import cached_property
 from ..linalg import Blocks
 from ..model import data
 from ..model.conditions import Condition, Robin
@@ -37,17 +37,17 @@ class Site:
         self.span = slice(start, start + len(self.x))
         self.decay = data.evaluate("decay", part.problem.decay, self.x, self.y)
 
-    @functools.cached_property
+    @cached_property
     def velocity(self) -> Floats | None:
         if self.part.problem.velocity is None:
             return None
         velocity = velocity_at(self.part.problem, self.x, self.y)
         return velocity if velocity.any() else None
 
-    @functools.cached_property
+    @cached_property
     def widths(self) -> Floats:
         """The sides of each point's cell."""
-        return self.space.cut.sides[self.rule.element]
+        return self.space.cut.sides.take(self.rule.element, 0)
 
     def values(self, coefficients: Floats, term: Derivative = VALUE) -> Floats:
         return self.samples.values(coefficients[self.dofs], term)
@@ -67,16 +67,17 @@ class Side:
         self.points = points
         self.normals = normals
 
-    @functools.cached_property
+    @cached_property
     def _sorted(self) -> tuple[Ints, Ints, Samples]:
         order = self.element.argsort(kind="stable")
-        samples = Samples(self.site.space, self.element[order], self.points[order])
+        samples = Samples(self.site.space, self.element[order], self.points.take(order, 0))
         return order, order.argsort(), samples
 
-    @functools.cached_property
+    @cached_property
     def width(self) -> Floats:
         """Of each point's cell, along the normal."""
-        return np.asarray(1 / np.hypot(*(self.normals / self.site.space.cut.sides[self.element]).T))
+        sides = self.site.space.cut.sides.take(self.element, 0)
+        return np.asarray(1 / np.hypot(*(self.normals / sides).T))
 
     def values(self, coefficients: Floats, term: Derivative = VALUE) -> Floats:
         _, back, samples = self._sorted
@@ -105,7 +106,7 @@ class Side:
         if direction is not None:
             factors[:, 1:] = direction
         terms = (VALUE, DX, DY)[: factors.shape[1]]
-        return samples.rows(terms, factors[order], self.site.dofs.start, width)
+        return samples.rows(terms, factors.take(order, 0), self.site.dofs.start, width)
 
     def matrix(self, value: Values, direction: Floats | None, width: int) -> Sparse:
         """The same rows, in the order of the points."""
@@ -123,7 +124,7 @@ class Patch:
     beyond: Side | None
     span: slice
 
-    @functools.cached_property
+    @cached_property
     def xy(self) -> tuple[Floats, Floats]:
         return data.columns(self.rule.points)
 
@@ -134,7 +135,7 @@ class Patch:
         data.require(name, values >= 0, "at least 0", values, *self.xy)
         return values
 
-    @functools.cached_property
+    @cached_property
     def moves(self) -> bool:
         """Whether the law's left side depends on time."""
         transfer = self.law.transfer if isinstance(self.law, Robin) else None
@@ -248,7 +249,7 @@ class Form(abc.ABC):
                 start += len(rule.weights)
         return patches
 
-    @functools.cached_property
+    @cached_property
     def weights(self) -> Floats:
         return np.concatenate([site.rule.weights for site in self.sites])
 

@@ -1,13 +1,13 @@
 """Regularized least squares on row blocks: by QR, or by the paper's two other routes."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 
 import numpy as np
 import scipy
 
 from .._arrays import Floats, Sparse
+from .._cached import cached_property
 from ..linalg import QR, Blocks
 from ..plan import Plan
 
@@ -54,17 +54,17 @@ class LeastSquares:
     def rows(self) -> Sparse:
         return scipy.sparse.vstack([b.to_sparse() for b in self.blocks], format="csr")
 
-    @functools.cached_property
+    @cached_property
     def qr(self) -> QR:
         return QR(self.blocks, len(self.damping), self.damping, threads=self.threads)
 
-    @functools.cached_property
+    @cached_property
     def solve(self) -> Solve:
         if self.solver == "qr":
             return self.qr.solve
         return self._normal() if self.solver == "normal" else self._kkt()
 
-    @functools.cached_property
+    @cached_property
     def _first(self) -> "LeastSquares":
         return LeastSquares(
             self.blocks, np.full(len(self.damping), np.sqrt(_FIRST_DELTA)), self.threads

@@ -1,11 +1,10 @@
 """A domain laid over a grid."""
 
-import functools
-
 import numpy as np
 import scipy
 
 from .._arrays import Bools, Floats, Ints, expand_ranges, offsets
+from .._cached import cached_property
 from ..geometry import Arcs
 from .grid import Grid
 from .pieces import Pieces, cut_boundary
@@ -59,15 +58,15 @@ class CutCells:
     def __len__(self) -> int:
         return len(self.nodes)
 
-    @functools.cached_property
+    @cached_property
     def trapezoids(self) -> Trapezoids:
         return decompose(self.arcs, self.grid, self.pieces, self._full, self.tolerance)
 
-    @functools.cached_property
+    @cached_property
     def _touching(self) -> list[tuple[Ints, Ints]]:
         return [touching(self.trapezoids, axis, self.tolerance / 8) for axis in (0, 1)]
 
-    @functools.cached_property
+    @cached_property
     def trapezoid_element(self) -> Ints:
         node = self.trapezoids.node
         if not self.separate:
@@ -76,7 +75,7 @@ class CutCells:
         inner = node[first] == node[second]
         return components(len(node), first[inner], second[inner])
 
-    @functools.cached_property
+    @cached_property
     def neighbours(self) -> list[tuple[Ints, Ints]]:
         """For each axis, the pairs of elements where the second continues the first."""
         result = []
@@ -85,13 +84,13 @@ class CutCells:
             result.append(np.divmod(np.unique((a * len(self) + b)[a != b]), len(self)))
         return result
 
-    @functools.cached_property
+    @cached_property
     def body(self) -> Ints:
         """Which connected part of the domain each element belongs to."""
         first, second = np.concatenate(self.neighbours, axis=1)
         return components(len(self), first, second)
 
-    @functools.cached_property
+    @cached_property
     def piece_element(self) -> Ints:
         if not self.separate:
             return self._first_element[self.pieces.node]
@@ -103,7 +102,7 @@ class CutCells:
         which = which[self.piece_element[which].argsort(kind="stable")]
         return self.pieces[which], self.piece_element[which]
 
-    @functools.cached_property
+    @cached_property
     def extents(self) -> Floats:
         """Width and height of each element's bounding box."""
         t, element = self.trapezoids, self.trapezoid_element

@@ -1,11 +1,11 @@
 """A tensor grid whose cells can be halved again and again: a forest of quadtrees."""
 
 import dataclasses
-import functools
 
 import numpy as np
 
 from .._arrays import Floats, Ints
+from .._cached import cached_property
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -31,15 +31,15 @@ class Grid:
     def refined(self) -> bool:
         return len(self.child) > self.shape[0] * self.shape[1]
 
-    @functools.cached_property
+    @cached_property
     def leaves(self) -> Ints:
         return (self.child < 0).nonzero()[0]
 
-    @functools.cached_property
+    @cached_property
     def lower(self) -> Floats:
         return self._corners(0)
 
-    @functools.cached_property
+    @cached_property
     def upper(self) -> Floats:
         return self._corners(1)
 

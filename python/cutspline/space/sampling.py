@@ -91,7 +91,7 @@ def spline_points(cut: CutCells, degree: int) -> Rule:
 
 def spline_boundary_points(cut: CutCells, arcs: Bools, degree: int) -> BoundaryRule:
     pieces, element = cut.pieces_on(arcs)
-    share = np.hypot(*((pieces.ends[:, 1] - pieces.ends[:, 0]) / cut.sides[element]).T)
+    share = np.hypot(*((pieces.ends[:, 1] - pieces.ends[:, 0]) / cut.sides.take(element, 0)).T)
     density = 2 + degree / 3 + degree / min(_spanned(cut))
     return rule_on_pieces(
         cut.arcs, pieces, element, np.ceil(0.5 + density * share).astype(np.int64)

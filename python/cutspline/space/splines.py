@@ -1,12 +1,12 @@
 """A spline space on cut cells, and its values at points."""
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
 import scipy
 
 from .._arrays import Floats, Ints, Sparse, offsets
+from .._cached import cached_property
 from .._native import core
 from ..linalg import Blocks
 from .cut import CutCells
@@ -40,7 +40,7 @@ class Space:
             self.extraction = extraction
             self.size = extraction.shape[1]
 
-    @functools.cached_property
+    @cached_property
     def extraction(self) -> Sparse:
         assert self.numbers is not None
         return selection(self.numbers, self.size)
@@ -48,11 +48,11 @@ class Space:
     def __reduce__(self) -> tuple[type["Space"], tuple[object, ...]]:
         return Space, (self.cut, self.family, self.degree, self.threads, self.extraction)
 
-    @functools.cached_property
+    @cached_property
     def rule(self) -> Rule:
         return volume_rule(self.cut, self.degree)
 
-    @functools.cached_property
+    @cached_property
     def integrals(self) -> Floats:
         """Of each basis function."""
         return Samples(self, self.rule.element, self.rule.points).accumulate(self.rule.weights)
@@ -132,7 +132,7 @@ class Samples:
         """The transpose of `values`."""
         return np.asarray(self._transpose @ self.kernel.accumulate(values))
 
-    @functools.cached_property
+    @cached_property
     def _transpose(self) -> Sparse:
         return self.space.extraction.T
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Floats, magnitude
+from .._cached import cached_property
 from .._native import core
 from ..errors import BlowUpError
 from ..linear import LinearSolver
@@ -76,7 +77,7 @@ class Equation:
         # Whether the solution does more than relax.
         self.driven = self._load_varies or self.edge.varies or self._drifts or form.moves
 
-    @functools.cached_property
+    @cached_property
     def _loads(self) -> "core.LoadMap | None":
         form = self.form
         return (
