@@ -166,3 +166,11 @@ def test_periodic_species_in_time():
 def test_bad_input(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_an_image_that_does_not_tile_says_so():
+    steps = np.zeros((16, 16), dtype=bool)
+    steps[4:12, :8] = steps[6:10, 8:] = True
+    with pytest.warns(UserWarning) as caught:
+        cs.effective_diffusivity(cs.read_image(steps, smooth=0), tol=0.05)
+    assert "does not tile: 33%" in str(caught[0].message)  # 4 of 8 + 4 pixels

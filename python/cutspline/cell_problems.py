@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -64,6 +65,18 @@ class CellProblems:
                     )
                 )
             self.layouts.append(Layout("composite" if len(parts) > 1 else "problem", parts, links))
+
+    def unmatched(self) -> float:
+        """The share of the medium on periodic faces that meets none opposite, on the worse axis."""
+        total, alone = np.zeros((2, 2)), np.zeros(2)
+        for part in self.layouts[0].parts if self._periodic else ():
+            for axis, upper in itertools.product((0, 1), (0, 1)):
+                face = on_face(part.arcs, self.cell, axis, bool(upper))
+                total[axis, upper] += part.arcs.lengths[face].sum()
+                alone[axis] += part.arcs.lengths[face] @ (part.link[face] < 0)
+        # A layer may well end at one face, with nothing at the other.
+        crossed = total.min(axis=1) > 0
+        return float((alone[crossed] / total[crossed].sum(axis=1)).max(initial=0))
 
     def solve(self, plans: list[Plan]) -> CellSolution:
         """`plans` has one for each layout."""

@@ -17,6 +17,7 @@ from .plan import make_plan
 from .progress import Progress
 from .results.solution import Solution
 
+_CUT_OUT = 0.15  # a larger share of unmatched edge is more than the roughness of pixels
 _AIM, _TOLERATED = 1e-3, 1e-2  # with no tol: try for the first, and insist on the second
 _EASY_UNKNOWNS, _MOST_UNKNOWNS = 150_000, 2_500_000
 
@@ -73,9 +74,14 @@ def effective_diffusivity(
     if not conducting:
         raise ValueError("every phase has diffusivity 0; give at least one that conducts")
 
-    solved, error = _converge(
-        CellProblems(conducting, cell, periodic=periodic), method, tol, progress
-    )
+    problems = CellProblems(conducting, cell, periodic=periodic)
+    if problems.layouts[0].traced and (unmatched := problems.unmatched()) > _CUT_OUT:
+        warn_accuracy(
+            f"this image does not tile: {unmatched:.0%} of the medium on its edges meets none on "
+            "the opposite edge, which lowers the periodic diffusivity. For a cut-out, use the "
+            '"fixed" boundary.'
+        )
+    solved, error = _converge(problems, method, tol, progress)
     for axis in np.flatnonzero(np.diag(solved.tensor) == 0):
         warnings.warn(
             f"no path connects the faces along {'xy'[axis]}: "

@@ -48,7 +48,7 @@ def register(commands: Any) -> None:
         metavar="FILE",
         help="an image, or an outline (CSV, .dat, WKT, GeoJSON, SVG, DXF)",
     )
-    add("--time", type=float, help="the end (default: about when the fastest phase is half full)")
+    add("--time", type=float, help="the end (default: about when the fastest phase is mostly full)")
     add("--drying", action="store_true", help="start at 1, with 0 outside")
     add(
         "--diffusivity",
@@ -92,7 +92,7 @@ def _run(arguments: argparse.Namespace) -> None:
         options.require_writable(arguments.save, arguments.file)
     regions = _regions(arguments)
     problem = Composite(regions) if len(regions) > 1 else regions[0]
-    t_end = arguments.time if arguments.time is not None else _half_time(regions)
+    t_end = arguments.time if arguments.time is not None else _filling_time(regions)
     method = Method(arguments.cells, arguments.degree, threads=arguments.threads)
     layout, times = lay_out(problem), np.linspace(0, t_end, _INTERVALS + 1)
     schedule = make_schedule(method, t_end, arguments.steps, times, None, None, None, None)
@@ -175,7 +175,7 @@ def _on_faces(frame: Rectangle, faces: list[str], *coordinates: Floats) -> Any:
     return np.min(gaps, axis=0) < 1e-9 * frame.arcs.size
 
 
-def _half_time(regions: list[Problem]) -> float:
+def _filling_time(regions: list[Problem]) -> float:
     shapes = [region.domain for region in regions]
     depth = (
         cell_of(shapes).arcs.size / 4

@@ -34,7 +34,8 @@ def read_points(text: str) -> Domain:
     if len(numeric) < 3:
         raise ValueError("it has fewer than three lines with an x and a y")
     across, up, heading = _columns(rows[: numeric[0]], [rows[k][1] for k in numeric])
-    lines, tokens, gaps = [], [], []
+    lines: list[int] = []
+    tokens, gaps = [], []
     for k, (line, fields) in enumerate(rows):
         pair = [fields[column] if column < len(fields) else "" for column in (across, up)]
         found = [bool(_NUMBER.fullmatch(token)) for token in pair]
