@@ -10,7 +10,7 @@ import paper_cases
 import shapes
 
 import cutspline as cs
-from cutspline.rows import energy
+from cutspline.forms import energy
 
 
 def long_run(steps):

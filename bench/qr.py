@@ -15,10 +15,10 @@ import paper_cases
 import shapes
 
 import cutspline as cs
+from cutspline.adapt.plan import make_plan
+from cutspline.forms.linear import discretize
 from cutspline.linalg import QR
-from cutspline.linear import discretize
 from cutspline.model.layout import lay_out
-from cutspline.plan import make_plan
 
 PROBLEM = paper_cases.model_problem(shapes.case_iii())
 

@@ -12,7 +12,7 @@ import pytest
 import shapes
 
 import cutspline as cs
-from cutspline.io import archive
+from cutspline.results import archive
 
 HERE = Path(__file__).parent
 SMALL = cs.Method(cells=(3, 1), degree=3)

@@ -15,7 +15,7 @@ import shapes
 from PIL import Image
 
 import cutspline as cs
-from cutspline.io import archive
+from cutspline.results import archive
 
 DATA = Path(__file__).parent / "data"
 COARSE = cs.Method(cells=4, degree=4)

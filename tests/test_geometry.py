@@ -15,10 +15,10 @@ from cutspline.geometry import (
     Polygon,
     Rectangle,
     SplineShape,
-    _scanlines,
     domain_from_loops,
 )
-from cutspline.geometry.loops import segments
+from cutspline.geometry.planar import _scanlines
+from cutspline.geometry.planar.loops import segments
 
 PI = np.pi
 BOX = Rectangle((-1.5, -1.5), (1.5, 1.5))

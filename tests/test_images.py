@@ -8,7 +8,7 @@ import scipy.ndimage
 from PIL import Image
 
 import cutspline as cs
-from cutspline.geometry._validity import check_simple
+from cutspline.geometry.planar._validity import check_simple
 
 smoothing_may_warn = pytest.mark.filterwarnings("ignore:smooth=.*:cutspline.AccuracyWarning")
 

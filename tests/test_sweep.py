@@ -15,7 +15,7 @@ from PIL import Image
 import cutspline as cs
 from cutspline._native import thread_count
 from cutspline.cli import main
-from cutspline.sweeps.fingerprint import fingerprint
+from cutspline.studies.sweeps.fingerprint import fingerprint
 
 
 def heated(radius):

@@ -1,23 +1,26 @@
 """Diffusion and reaction, ordinary or time-fractional, on any shape, with no mesh."""
 
-from .effective import effective_diffusivity
+from . import _moved
 from .errors import AccuracyWarning, BlowUpError, ConvergenceError
 from .fractional.special import mittag_leffler
 from .geometry import Disk, Domain, LevelSet, ParametricShape, Polygon, Rectangle, SplineShape
 from .io.images import read_image
 from .io.outlines import read_outline
-from .io.results import load
-from .method import Method
 from .model.composite import Composite, Interface, System
 from .model.conditions import Dirichlet, Flux, Neumann, Periodic, Robin
+from .model.method import Method
 from .model.problem import Problem
+from .results.packing import load
 from .results.run import Run
 from .results.solution import Solution
-from .steady import assemble, solve
-from .sweeps.sweep import Failure, sweep
-from .transient import evolve
+from .studies.effective import effective_diffusivity
+from .studies.steady import assemble, solve
+from .studies.sweeps.sweep import Failure, sweep
+from .studies.transient import evolve
 
 __version__ = "0.1.0"
+
+_moved.keep_released_names()
 
 __all__ = [
     "AccuracyWarning",

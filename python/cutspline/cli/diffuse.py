@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
+from ..adapt.survey import survey
+from ..forms.linear import discretize
 from ..geometry import Domain, Rectangle, cell_of
+from ..integrators.equation import Equation
+from ..integrators.schedule import make_schedule
 from ..io.outlines import read_outline
-from ..linear import discretize
-from ..method import Method
 from ..model.composite import Composite
 from ..model.conditions import Condition, Dirichlet, Robin
 from ..model.layout import lay_out
+from ..model.method import Method
 from ..model.problem import Problem
 from ..results.run import Run
-from ..stepping.equation import Equation
-from ..stepping.schedule import make_schedule
-from ..stepping.simulation import Simulation
-from ..stepping.survey import survey
+from ..studies.runs.simulation import Simulation
 from . import options
 from .options import Phase
 

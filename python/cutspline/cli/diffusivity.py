@@ -8,9 +8,9 @@ import pathlib
 import warnings
 from typing import Any
 
-from ..effective import EffectiveDiffusivity, effective_diffusivity
-from ..method import Method
-from ..sweeps.sweep import sweep
+from ..model.method import Method
+from ..studies.effective import EffectiveDiffusivity, effective_diffusivity
+from ..studies.sweeps.sweep import sweep
 from . import options
 from .options import Phase
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry.phases import ImageShape
+from ..geometry.planar.phases import ImageShape
 from ..io.images import read_image
 
 

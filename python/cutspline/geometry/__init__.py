@@ -1,12 +1,12 @@
 """Shapes: inside tests, boundary points, normals and corners."""
 
-from .arcs import Arcs
-from .contact import Side, classify, contact_tolerance, imprint
-from .domain import Domain, Rectangle, domain_from_loops
-from .levelset import LevelSet
-from .parametric import ParametricShape
-from .phases import cell_of, shared_arcs
-from .shapes import Disk, Polygon, SplineShape
+from .planar.arcs import Arcs
+from .planar.contact import Side, classify, contact_tolerance, imprint
+from .planar.domain import Domain, Rectangle, domain_from_loops
+from .planar.levelset import LevelSet
+from .planar.parametric import ParametricShape
+from .planar.phases import cell_of, shared_arcs
+from .planar.shapes import Disk, Polygon, SplineShape
 
 __all__ = [
     "Arcs",

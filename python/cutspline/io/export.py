@@ -2,29 +2,28 @@
 
 from pathlib import Path
 
+from .._files import FilePath
 from ..model import data
-from ..results.run import Run
-from ..results.solution import Solution
+from ..space.field import Frame, Series
 from . import tables, vtk
-from .archive import FilePath
 from .mesh import Mesh
 
 
-def export_solution(solution: Solution, target: FilePath, resolution: int | None) -> list[Path]:
+def export_solution(frame: Frame, target: FilePath, resolution: int | None) -> list[Path]:
     path = Path(target)
     if _suffix(path, "solution", ".vtu") == ".csv":
-        tables.write_values(path, [solution], 101 if resolution is None else resolution)
+        tables.write_values(path, [frame], 101 if resolution is None else resolution)
     else:
-        vtk.write_grid(path, solution, _mesh(solution, resolution))
+        vtk.write_grid(path, frame, _mesh(frame, resolution))
     return [path]
 
 
-def export_run(run: Run, target: FilePath, resolution: int | None) -> list[Path]:
+def export_run(run: Series, target: FilePath, resolution: int | None) -> list[Path]:
     path = Path(target)
     if _suffix(path, "run", ".pvd") == ".pvd":
-        return vtk.write_series(path, run._solutions, _mesh(run.final, resolution))
+        return vtk.write_series(path, run.frames, _mesh(run.frames[-1], resolution))
     # With 200 saved times, this default stays within a spreadsheet's million rows.
-    tables.write_values(path, run._solutions, 51 if resolution is None else resolution)
+    tables.write_values(path, run.frames, 51 if resolution is None else resolution)
     if not run.probes:
         return [path]
     beside = path.with_name(f"{path.stem}_probes{path.suffix}")
@@ -32,9 +31,9 @@ def export_run(run: Run, target: FilePath, resolution: int | None) -> list[Path]
     return [path, beside]
 
 
-def _mesh(solution: Solution, resolution: int | None) -> Mesh:
+def _mesh(frame: Frame, resolution: int | None) -> Mesh:
     count = None if resolution is None else data.integer("resolution", resolution, 1, 64)
-    return Mesh(solution, count)
+    return Mesh(frame, count)
 
 
 def _suffix(path: Path, what: str, own: str) -> str:

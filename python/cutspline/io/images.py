@@ -7,7 +7,7 @@ import scipy
 
 from .._arrays import Floats, Ints
 from ..errors import warn_accuracy
-from ..geometry.phases import ImageShape, blurred, phase_shape
+from ..geometry.planar.phases import ImageShape, blurred, phase_shape
 from ..model import data
 from .pixels import Pixels, read_pixels
 

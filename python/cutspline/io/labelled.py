@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..results.run import Run
-from ..results.solution import Solution
+from ..space.field import Frame, Series
 from .lattice import Lattice
 
 
-def solution_dataset(solution: Solution, resolution: int) -> Any:
-    dataset = _dataset([solution], resolution).isel(t=0)
-    return dataset if solution.time is None else dataset.assign_coords(t=solution.time)
+def solution_dataset(frame: Frame, resolution: int) -> Any:
+    dataset = _dataset([frame], resolution).isel(t=0)
+    return dataset if frame.time is None else dataset.assign_coords(t=frame.time)
 
 
-def run_dataset(run: Run, resolution: int) -> Any:
-    dataset = _dataset(run._solutions, resolution).assign_coords(t=run.times)
+def run_dataset(run: Series, resolution: int) -> Any:
+    dataset = _dataset(run.frames, resolution).assign_coords(t=[f.time for f in run.frames])
     if run.probes:
         dataset = dataset.assign_coords(probe_t=run.probe_times)
     for given, series in run.probes.items():
@@ -30,18 +29,18 @@ def run_dataset(run: Run, resolution: int) -> Any:
     return dataset.assign_attrs(steps=run.steps)
 
 
-def _dataset(solutions: Sequence[Solution], resolution: int) -> Any:
+def _dataset(frames: Sequence[Frame], resolution: int) -> Any:
     try:
         import xarray
     except ImportError as error:
         raise ImportError('to_xarray needs xarray: pip install "cutspline[xarray]"') from error
-    lattice = Lattice(solutions[0], resolution)
+    lattice = Lattice(frames[0], resolution)
     shape = len(lattice.y), len(lattice.x)
-    values = np.array([lattice.values(s) for s in solutions]).reshape(len(solutions), -1, *shape)
+    values = np.array([lattice.values(s) for s in frames]).reshape(len(frames), -1, *shape)
     dataset = xarray.Dataset(
         {"u": (("t", "species", "y", "x"), values)},
         {"x": lattice.x, "y": lattice.y, "species": np.arange(values.shape[1])},
     )
-    if solutions[0]._snapshot.kind == "composite":
+    if frames[0].composite:
         dataset["region"] = ("y", "x"), lattice.region.reshape(shape)
     return dataset if lattice.species else dataset.isel(species=0, drop=True)

@@ -4,25 +4,25 @@ import numpy as np
 
 from .._arrays import Floats
 from ..model import data
-from ..results.solution import Solution
+from ..space.field import Frame
 from ..space.splines import Samples
 
 
 class Lattice:
     """`resolution` points along the longer side. They are located once, for all times of a run."""
 
-    def __init__(self, solution: Solution, resolution: int) -> None:
+    def __init__(self, frame: Frame, resolution: int) -> None:
         resolution = data.integer("resolution", resolution, 2, 20_000)
-        corners = np.vstack([field.space.cut.arcs.extent for field in solution._fields])
+        corners = np.vstack([field.space.cut.arcs.extent for field in frame.fields])
         lower, upper = corners.min(axis=0), corners.max(axis=0)
         gaps = np.maximum(np.round((resolution - 1) * (upper - lower) / max(upper - lower)), 2)
         gaps = np.minimum(gaps, resolution - 1)
         self.x, self.y = (np.linspace(lower[k], upper[k], int(gaps[k]) + 1) for k in (0, 1))
         self.points = np.stack(np.meshgrid(self.x, self.y), axis=-1).reshape(-1, 2)
-        self.species = solution._kind == "system"
+        self.species = frame.species
         self.region = np.full(len(self.points), -1)  # and -1 outside
         self._samples = []
-        for part, field in zip(solution._parts, solution._fields, strict=True):
+        for part, field in zip(frame.parts, frame.fields, strict=True):
             free = self.species | (self.region < 0)
             inside = np.flatnonzero(free & field.domain.contains(*self.points.T))
             self.region[inside] = part
@@ -32,10 +32,10 @@ class Lattice:
             samples = Samples(field.space, element[order], self.points[inside])
             self._samples.append((inside, samples))
 
-    def values(self, solution: Solution) -> Floats:
+    def values(self, frame: Frame) -> Floats:
         """A row for each species, or one row; NaN outside."""
-        result = np.full((len(solution) if self.species else 1, len(self.points)), np.nan)
+        result = np.full((len(frame.fields) if self.species else 1, len(self.points)), np.nan)
         for k, (inside, samples) in enumerate(self._samples):
             row = result[k if self.species else 0]
-            row[inside] = samples.values(solution._fields[k].coefficients)
+            row[inside] = samples.values(frame.fields[k].coefficients)
         return result

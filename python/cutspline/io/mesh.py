@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._arrays import Floats, Ints
-from ..results.solution import Solution
 from ..space.cut import CutCells
+from ..space.field import Frame
 from ..space.splines import Samples, Space
 
 
@@ -62,9 +62,9 @@ def _lattice(cut: CutCells, count: int) -> Floats:
 class Mesh:
     """All regions of a solution. Each keeps its own points, so jumps between them stay sharp."""
 
-    def __init__(self, solution: Solution, subdivisions: int | None) -> None:
-        spaces = [field.space for field in solution._fields]
-        self._species = solution._kind == "system"
+    def __init__(self, frame: Frame, subdivisions: int | None) -> None:
+        spaces = [field.space for field in frame.fields]
+        self._species = frame.species
         regions = spaces[:1] if self._species else spaces
         patches = [Patch(s, subdivisions or max(s.degree // 2 + 1, 3)) for s in regions]
         self._samples = [
@@ -75,11 +75,11 @@ class Mesh:
         self.points = np.concatenate([patch.points for patch in patches])
         self.corners = np.concatenate([p.corners + k for p, k in zip(patches, firsts, strict=True)])
         self.sizes = np.concatenate([patch.sizes for patch in patches])
-        numbers = list(solution._parts[: len(patches)])
+        numbers = list(frame.parts[: len(patches)])
         self.region = np.repeat(numbers, [len(patch.sizes) for patch in patches])
 
-    def values(self, solution: Solution) -> dict[str, Floats]:
-        fields = solution._fields
+    def values(self, frame: Frame) -> dict[str, Floats]:
+        fields = frame.fields
         if not self._species:
             pairs = zip(self._samples, fields, strict=True)
             return {"u": np.concatenate([at.values(field.coefficients) for at, field in pairs])}

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from .._files import FilePath
 from ..geometry import Domain, domain_from_loops
-from ..geometry.loops import segments
-from .archive import FilePath
+from ..geometry.planar.loops import segments
 from .drawing import MOST_BYTES, MOST_DEPTH
 from .point_lists import read_points
 

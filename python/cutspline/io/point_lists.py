@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Floats
 from ..geometry import Domain, domain_from_loops
-from ..geometry.loops import segments
+from ..geometry.planar.loops import segments
 
 _DIGITS = r"(\d[\d.,' ]*|[.,]\d+)"
 # The last two forms are a ledger's negatives. They count as numbers so that they get an error.

@@ -8,30 +8,29 @@ from typing import Any
 
 import numpy as np
 
-from ..results.run import Run
-from ..results.solution import Solution
-from .archive import replacing
+from .._files import replacing
+from ..space.field import Frame, Series
 from .lattice import Lattice
 
 
-def write_values(path: Path, solutions: Sequence[Solution], resolution: int) -> None:
+def write_values(path: Path, frames: Sequence[Frame], resolution: int) -> None:
     """A row for each time and each grid point in the domain."""
-    first = solutions[0]
+    first = frames[0]
     lattice = Lattice(first, resolution)
     inside = lattice.region >= 0
     place = dict(zip("xy", lattice.points[inside].T, strict=True))
-    if first._snapshot.kind == "composite":
+    if first.composite:
         place["region"] = lattice.region[inside]
     timed = first.time is not None
-    names = [f"u{k}" for k in range(len(first))] if lattice.species else ["u"]
+    names = [f"u{k}" for k in range(len(first.fields))] if lattice.species else ["u"]
     blocks = (
         [np.full(inside.sum(), s.time)] * timed + [*place.values(), *lattice.values(s)[:, inside]]
-        for s in solutions
+        for s in frames
     )
     _write(path, ["t"] * timed + [*place, *names], blocks)
 
 
-def write_probes(path: Path, run: Run) -> None:
+def write_probes(path: Path, run: Series) -> None:
     """A row for each step, and a column for each number of each probe."""
     names, columns = ["t"], [run.probe_times]
     for name, series in run.probes.items():

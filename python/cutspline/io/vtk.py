@@ -9,19 +9,19 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from ..results.solution import Solution
-from .archive import replacing
+from .._files import replacing
+from ..space.field import Frame
 from .mesh import Mesh
 
 _TRIANGLE, _QUAD = 5, 9
 _TYPES = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
 
 
-def write_grid(path: Path, solution: Solution, mesh: Mesh) -> None:
+def write_grid(path: Path, frame: Frame, mesh: Mesh) -> None:
     root = _document("UnstructuredGrid")
-    if solution.time is not None:
+    if frame.time is not None:
         fields = SubElement(root[0], "FieldData")
-        _add(fields, "TimeValue", "Float64", [solution.time], NumberOfTuples="1")
+        _add(fields, "TimeValue", "Float64", [frame.time], NumberOfTuples="1")
     counts = {"NumberOfPoints": str(len(mesh.points)), "NumberOfCells": str(len(mesh.sizes))}
     piece = SubElement(root[0], "Piece", counts)
     points = np.pad(mesh.points, ((0, 0), (0, 1)))
@@ -30,21 +30,21 @@ def write_grid(path: Path, solution: Solution, mesh: Mesh) -> None:
     _add(cells, "connectivity", "Int64", mesh.corners)
     _add(cells, "offsets", "Int64", mesh.sizes.cumsum())
     _add(cells, "types", "UInt8", np.where(mesh.sizes == 3, _TRIANGLE, _QUAD))
-    values = mesh.values(solution)
+    values = mesh.values(frame)
     at_points = SubElement(piece, "PointData", Scalars=next(iter(values)))
     for name, field in values.items():
         _add(at_points, name, "Float64", field)
-    if solution._snapshot.kind == "composite":
+    if frame.composite:
         _add(SubElement(piece, "CellData"), "region", "Int64", mesh.region)
     _write(path, root)
 
 
-def write_series(path: Path, solutions: Sequence[Solution], mesh: Mesh) -> list[Path]:
+def write_series(path: Path, frames: Sequence[Frame], mesh: Mesh) -> list[Path]:
     root, written = _document("Collection"), [path]
-    for k, solution in enumerate(solutions):
+    for k, frame in enumerate(frames):
         written.append(path.with_name(f"{path.stem}_{k:04d}.vtu"))
-        write_grid(written[-1], solution, mesh)
-        SubElement(root[0], "DataSet", timestep=repr(solution.time), file=written[-1].name)
+        write_grid(written[-1], frame, mesh)
+        SubElement(root[0], "DataSet", timestep=repr(frame.time), file=written[-1].name)
     _write(path, root)  # last, so that it never lists a missing file
     return written
 

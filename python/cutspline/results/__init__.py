@@ -1,1 +1,1 @@
-"""Solutions and runs. They hold no function of the user's, except to compute what is asked late."""
+"""Solutions and runs, as plain data, and their files."""

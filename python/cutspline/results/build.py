@@ -6,10 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from .._arrays import Floats
+from ..forms.form import Form
 from ..model.contacts import Link
-from ..rows.form import Form
+from ..space.field import Field
 from .flow import Flow
-from .solution import Field, Snapshot, Solution
+from .solution import Snapshot, Solution
 
 # Up to these sizes, saving a result computes its error estimate.
 _CHEAP_STEADY = 100_000  # unknowns

@@ -8,12 +8,13 @@ import numpy as np
 
 from .._arrays import Floats
 from ..model import data
+from ..space.field import Series
 from .solution import Solution
 
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from ..io.archive import FilePath
+    from .._files import FilePath
 
 
 class Run:
@@ -49,6 +50,11 @@ class Run:
         return f"<Run to t = {times[-1]:g} in {self.steps} steps, saved at {len(times)} times>"
 
     @property
+    def _series(self) -> Series:
+        frames = [solution._frame for solution in self._solutions]
+        return Series(frames, self.steps, self.probe_times, self.probes)
+
+    @property
     def final(self) -> Solution:
         return self._solutions[-1]
 
@@ -68,12 +74,14 @@ class Run:
 
         Error estimates are kept if they were asked for before, or if the run is short.
         """
-        from ..io import archive, results
+        from . import archive
+        from . import packing as results
 
         archive.write(path, "run", results.pack_run(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from ..io import archive, results
+        from . import archive
+        from . import packing as results
 
         return results.unpickle, ("run", archive.VERSION, results.pack_run(self))
 
@@ -85,19 +93,19 @@ class Run:
         """
         from ..io.export import export_run
 
-        return export_run(self, path, resolution)
+        return export_run(self._series, path, resolution)
 
     def to_xarray(self, resolution: int = 101) -> Any:
         """A Dataset with `u` over (t, y, x), NaN outside, and each probe over `probe_t`."""
         from ..io.labelled import run_dataset
 
-        return run_dataset(self, resolution)
+        return run_dataset(self._series, resolution)
 
     def animate(self, path: "FilePath", *, fps: float = 15, dpi: float = 80, **style: Any) -> None:
         """Write a GIF with a frame for each saved time, all on one colour scale.
 
         `style` goes to Matplotlib's imshow, as in cmap="magma" or vmin=0.
         """
-        from ..animation import animate
+        from ..plots.animation import animate
 
-        animate(self._solutions, path, fps, dpi, style)
+        animate(self._series.frames, path, fps, dpi, style)

@@ -1,6 +1,5 @@
 """A field over a domain: the result of a steady solve, or one moment of a run."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._arrays import Floats
 from .._cached import cached_property
-from ..geometry import Domain
 from ..model.where import matches_anywhere
-from ..space.splines import DX, DY, VALUE, Derivative, Space
+from ..space.field import Field, Frame
+from ..space.splines import DX, DY, VALUE, Derivative
 from .flow import Flow
 
 if TYPE_CHECKING:
@@ -19,34 +18,12 @@ if TYPE_CHECKING:
 
     from matplotlib.axes import Axes
 
-    from ..io.archive import FilePath
+    from .._files import FilePath
 
 # Halving the cells at least halves the error, so the change is at least half of it. For smooth
 # solutions the change is all of it; this factor lies between.
 _SAFETY = 1.5
 _ROUND_OFF = 1e-15
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Field:
-    space: Space
-    coefficients: Floats
-
-    @property
-    def domain(self) -> Domain:
-        return Domain(self.space.cut.arcs)
-
-    def integral(self) -> float:
-        return float(self.space.integrals @ self.coefficients)
-
-    def distance(self, better: "Field") -> tuple[float, float]:
-        """The L2 norms of the difference and of `better`."""
-        rule = better.space.rule
-        truth = better.space.at_rule(better.coefficients)
-        miss = self.space.evaluate(self.coefficients, rule.points, [VALUE])[0] - truth
-        unit = max(np.abs(truth).max(), np.abs(miss).max()) or 1.0
-        first, second = (unit * np.sqrt(rule.weights @ (v / unit) ** 2) for v in (miss, truth))
-        return float(first), float(second)
 
 
 class Snapshot:
@@ -109,6 +86,11 @@ class Solution:
                 f"this solution has the parts 0 to {len(self) - 1}, and no part {part}"
             )
         return Solution(self._snapshot, self._parts[part])
+
+    @property
+    def _frame(self) -> Frame:
+        composite = self._snapshot.kind == "composite"
+        return Frame(self._fields, self._parts, self.time, self._kind == "system", composite)
 
     @property
     def time(self) -> float | None:
@@ -199,7 +181,7 @@ class Solution:
         `style` goes to Matplotlib's imshow, as in cmap="magma" or vmin=0. A System gets a row of
         axes, one for each species.
         """
-        from ..plotting import draw_fields
+        from ..plots.fields import draw_fields
 
         groups = [[f] for f in self._fields] if self._kind == "system" else [self._fields]
         axes = draw_fields(groups, ax, colorbar, style)
@@ -210,12 +192,14 @@ class Solution:
 
         The error estimate is computed and saved too, unless the problem is large.
         """
-        from ..io import archive, results
+        from . import archive
+        from . import packing as results
 
         archive.write(path, "solution", results.pack_solution(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from ..io import archive, results
+        from . import archive
+        from . import packing as results
 
         return results.unpickle, ("solution", archive.VERSION, results.pack_solution(self))
 
@@ -227,10 +211,10 @@ class Solution:
         """
         from ..io.export import export_solution
 
-        return export_solution(self, path, resolution)
+        return export_solution(self._frame, path, resolution)
 
     def to_xarray(self, resolution: int = 101) -> Any:
         """A Dataset with `u` on a regular grid, NaN outside; `resolution` is its longer side."""
         from ..io.labelled import solution_dataset
 
-        return solution_dataset(self, resolution)
+        return solution_dataset(self._frame, resolution)

@@ -1,0 +1,1 @@
+"""The choice of grids, and the estimates of error that steer it."""

@@ -1,0 +1,1 @@
+"""Discretizations: a problem on one grid, as matrices and loads."""

@@ -1,0 +1,102 @@
+"""All reaction terms of a problem, at a form's points."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from .._arrays import Floats
+from ..model import data
+from .form import Form
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Jacobian:
+    diagonal: Floats
+    between: Floats | None  # (species, species, point), with zeros on the diagonal
+
+    @property
+    def coupling(self) -> Callable[[Floats], Floats] | None:
+        between = self.between
+        if between is None:
+            return None
+        return lambda u: np.einsum("ijk,jk->ik", between, u.reshape(len(between), -1)).ravel()
+
+    def __call__(self, u: Floats) -> Floats:
+        return self.diagonal * u + (0.0 if self.coupling is None else self.coupling(u))
+
+    def stiffness(self) -> Floats:
+        """At each point, a bound on how fast the reaction damps or turns a disturbance."""
+        rate = -self.diagonal
+        if self.between is not None:
+            # The geometric mean of opposite entries does not depend on the species' units.
+            rate = (
+                rate
+                + np.sqrt(np.abs(self.between * self.between.swapaxes(0, 1))).sum(axis=1).ravel()
+            )
+        return np.maximum(rate, 0)
+
+
+class Reaction:
+    def __init__(self, form: Form) -> None:
+        self._form = form
+        self._own = [
+            (s.span, own, s.x, s.y)
+            for s in form.sites
+            if (own := s.part.problem.reaction) is not None
+        ]
+
+    @np.errstate(all="ignore")
+    def __call__(self, u: Floats, t: float | None, *, checked: bool = False) -> Floats:
+        """Only a `checked` call takes NaN for the user's mistake; later it means divergence."""
+        result = self.unguarded(u, t)
+        for site in self._form.sites if checked else ():
+            data.finite("reaction, at the initial values,", result[site.span], site.x, site.y)
+        return result
+
+    def unguarded(self, u: Floats, t: float | None) -> Floats:
+        """For a loop that silences NumPy's warnings itself."""
+        form = self._form
+        u = u.view()
+        u.setflags(write=False)
+        names, time = (("u", "x", "y"), ()) if t is None else (("u", "x", "y", "t"), (t,))
+        result = np.zeros(form.points)
+        for span, own, x, y in self._own:
+            rate = data.call_unguarded("reaction", own, names, u[span], x, y, *time)
+            result[span] = data.shaped("reaction", rate, x)
+        if form.layout.coupling is not None:
+            species, first = [u[site.span] for site in form.sites], form.sites[0]
+            named = (*(f"u{k}" for k in range(len(species))), *names[1:])
+            rates = data.call_unguarded(
+                "reaction", form.layout.coupling, named, *species, first.x, first.y, *time
+            )
+            if not hasattr(rates, "__len__") or len(rates) != len(species):
+                raise ValueError(
+                    f"a System's reaction must return {len(species)} rates, one for each species"
+                )
+            for site, rate in zip(form.sites, rates, strict=True):
+                result[site.span] += data.shaped("reaction", rate, site.x)
+        return result
+
+    def jacobian(self, u: Floats, t: float | None, rate: Floats) -> Jacobian:
+        """By forward differences from `rate`, the reaction at u."""
+        sites = self._form.sites
+        step = np.empty(len(u))
+        for site in sites:
+            step[site.span] = 1e-7 * (np.abs(u[site.span]).max() or np.abs(u).max() or 1.0)
+
+        def slope(change: Floats, size: Floats | float) -> Floats:
+            with np.errstate(all="ignore"):
+                return np.nan_to_num((self(u + change, t) - rate) / size, posinf=0, neginf=0)
+
+        if self._form.layout.coupling is None:
+            return Jacobian(slope(step, step), None)
+        full = np.empty((len(sites), len(sites), len(sites[0].x)))
+        for k, site in enumerate(sites):
+            change = np.zeros(len(u))
+            change[site.span] = step[site.span]
+            full[:, k] = slope(change, step[site.span.start]).reshape(len(sites), -1)
+        own = np.arange(len(sites))
+        diagonal = full[own, own].ravel()
+        full[own, own] = 0
+        return Jacobian(diagonal, full)

@@ -1,0 +1,1 @@
+"""Plane shapes, as polynomial arcs that are monotone in x and y."""

@@ -1,0 +1,1 @@
+"""Schemes in time, and Newton's method."""

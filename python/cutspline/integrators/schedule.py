@@ -1,0 +1,143 @@
+"""How far a run goes, in which steps, and what it keeps."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from ..fractional.exponents import automatic_exponents
+from ..model import data
+from ..model.method import Method
+from .adaptive import AdaptiveSteps
+from .equation import Equation
+from .uniform import UniformSteps
+
+Stepper = UniformSteps | AdaptiveSteps
+
+_DEFAULT_TOL = 1e-6
+_DEFAULT_STEPS = 1024  # where the paper's scheme is asked for without a number of steps
+_ALL_KEPT_UP_TO = 256
+_FRAMES = 200
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Schedule:
+    """Exactly one of `steps` and `tol` is set."""
+
+    t_end: float
+    steps: int | None
+    tol: float | None
+    times: Floats  # to save; the last is t_end
+    chosen: bool  # whether the user listed them
+    jumps: tuple[float, ...]
+    corrections: int | tuple[float, ...] | None
+    stabilization: float | None
+
+    @property
+    def stops(self) -> list[float]:
+        return [0.0, *self.jumps, self.t_end]
+
+    @property
+    def watched(self) -> Floats:
+        """The times whose accuracy is looked after."""
+        return self.times[self.times > 0] if self.chosen else self.times[-1:]
+
+    def finer(self) -> "Schedule":
+        if self.tol is not None:
+            # Steps come in powers of four and slip by their fourth power, so a smaller factor
+            # could choose the same steps again and see no error.
+            return dataclasses.replace(self, tol=self.tol / 256)
+        return dataclasses.replace(self, steps=2 * (self.steps or 0))
+
+    def until(self, t: float) -> "Schedule":
+        """The same run, cut short at one of its steps."""
+        return dataclasses.replace(
+            self,
+            t_end=t,
+            steps=self.steps and max(round(self.steps * t / self.t_end), 1),
+            times=np.append(self.times[self.times < t], t),
+            jumps=tuple(jump for jump in self.jumps if jump < t),
+        )
+
+    def stepper(self, equation: Equation) -> Stepper:
+        if self.steps is None:
+            assert self.tol is not None
+            return AdaptiveSteps(equation, self.stops, self.times, self.tol)
+        exponents: list[Sequence[float]] = []
+        for order in equation.orders:
+            if self.corrections is None:
+                own: Sequence[float] = automatic_exponents(order)
+            elif isinstance(self.corrections, int):
+                own = [order * (k + 1) for k in range(self.corrections)]
+            else:
+                own = self.corrections
+            exponents.append(own[: self.steps])
+        return UniformSteps(equation, self.t_end, self.steps, exponents, self.stabilization)
+
+
+def make_schedule(
+    method: Method,
+    t_end: Any,
+    steps: Any,
+    save_at: Any,
+    tol: Any,
+    corrections: Any,
+    stabilization: Any,
+    jumps: Any,
+) -> Schedule:
+    t_end = data.number("t_end", t_end, above=0)
+    if stabilization is not None:
+        stabilization = data.number("stabilization", stabilization, least=0)
+    if corrections is not None:
+        corrections = _corrections(corrections)
+    stops = _times("jumps", () if jumps is None else jumps, np.inf)
+    stops = stops[(stops > 0) & (stops < t_end)]
+    equal = steps is not None or corrections is not None or stabilization is not None
+    if equal and (tol is not None or len(stops)):
+        raise ValueError(
+            "steps, corrections and stabilization ask for equal steps, while tol and jumps ask for "
+            "chosen ones; give only one kind"
+        )
+    if equal or (tol is None and not len(stops) and not method.scaled):
+        steps = _DEFAULT_STEPS if steps is None else data.integer("steps", steps, 1, 10**10)
+        if isinstance(corrections, int | tuple):
+            count = corrections if isinstance(corrections, int) else len(corrections)
+            if count > steps:
+                raise ValueError(f"{count} corrections need at least {count} steps, not {steps}")
+    else:
+        tol = _DEFAULT_TOL if tol is None else min(data.number("tol", tol, least=1e-12), 1e-2)
+    if save_at is None:
+        frames = steps if steps is not None and steps <= _ALL_KEPT_UP_TO else _FRAMES
+        times = t_end * np.arange(frames) / frames
+    else:
+        times = _times("save_at", save_at, t_end)
+    times = np.append(times[times < t_end * (1 - 1e-12)], t_end)
+    return Schedule(
+        t_end,
+        steps,
+        tol,
+        times,
+        save_at is not None,
+        tuple(stops.tolist()),
+        corrections,
+        stabilization,
+    )
+
+
+def _corrections(value: Any) -> int | tuple[float, ...]:
+    if np.ndim(value) == 0:
+        return data.integer("corrections", value, 0, 12)
+    return tuple(sorted(data.number("each exponent in corrections", v, above=0) for v in value))
+
+
+def _times(name: str, value: Any, latest: float) -> Floats:
+    try:
+        times = np.unique(np.asarray(value, dtype=float))
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a time or a list of times, not {value!r:.80}") from None
+    outside = times[~((times >= 0) & (times <= latest * (1 + 1e-12)))]
+    if len(outside):
+        raise ValueError(f"{name} must lie between 0 and t_end, unlike {outside[0]:g}")
+    return times

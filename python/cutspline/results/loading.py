@@ -1,0 +1,3 @@
+from .packing import load, unpickle
+
+__all__ = ["load", "unpickle"]

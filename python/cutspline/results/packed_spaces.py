@@ -1,0 +1,139 @@
+"""A spline space as plain arrays that do not depend on how elements are numbered."""
+
+from typing import Any
+
+import numpy as np
+import scipy
+
+from .._arrays import Floats, Ints, Sparse
+from .._native import thread_count
+from ..geometry import Arcs
+from ..model.method import MOST_DEGREE
+from ..space.cut import CutCells, snapping_tolerance
+from ..space.grid import Grid
+from ..space.splines import Space
+from .checks import floats, indices, integer, require
+
+_MOST_LEVELS = 40
+_QUARTERS = np.array([[1, 0, 0], [1, 0, 1], [1, 1, 0], [1, 1, 1]])
+
+
+def pack_space(space: Space) -> dict[str, Any]:
+    cut, matrix = space.cut, space.extraction
+    return {
+        "arcs": {"coefficients": cut.arcs.coefficients, "following": cut.arcs.following},
+        "grid": pack_grid(cut.grid),
+        "basis": space.family,
+        "degree": int(space.degree),
+        "separate": bool(cut.separate),
+        "cells": cut.cells,
+        "witnesses": _witnesses(cut),
+        "unknowns": int(space.size),
+        "extraction": {"indptr": matrix.indptr, "indices": matrix.indices, "data": matrix.data},
+    }
+
+
+def unpack_space(saved: dict[str, Any]) -> Space:
+    arcs, grid = _arcs(saved["arcs"]), unpack_grid(saved["grid"])
+    slack = 16 * snapping_tolerance(arcs) + 1e-9 * arcs.size
+    for lines, low, high in zip(grid.lines, *arcs.extent, strict=True):
+        require(lines[0] - slack <= low and high <= lines[-1] + slack, "the grid misses the shape")
+    basis, degree = saved["basis"], integer("the degree", saved["degree"], 1, MOST_DEGREE + 1)
+    require(basis == "bspline" or (basis, degree) == ("hermite", 3), "the basis is unknown")
+    require(isinstance(saved["separate"], bool), "separate is neither true nor false")
+    cells = indices("an element's cell", saved["cells"], 0, 2**62, None, 3)
+    witnesses = floats("the witnesses", saved["witnesses"], len(cells), 2)
+    local = (degree + 1) ** 2
+    matrix = _matrix(saved["extraction"], local * len(cells), saved["unknowns"])
+    cut = CutCells(arcs, grid, separate=saved["separate"])
+    source = _match(cut, cells, witnesses)
+    if not np.array_equal(source, np.arange(len(cells))):
+        matrix = matrix[(local * source[:, None] + np.arange(local)).ravel()]
+    return Space(cut, basis, degree, thread_count(None), matrix)
+
+
+def pack_grid(grid: Grid) -> dict[str, Any]:
+    return {"lines": list(grid.lines), "cells": grid.cells, "child": grid.child}
+
+
+def unpack_grid(saved: dict[str, Any]) -> Grid:
+    x, y = (floats("the grid lines", lines, None) for lines in saved["lines"])
+    require(all(len(v) > 1 and (np.diff(v) > 0).all() for v in (x, y)), "grid lines must rise")
+    cells = indices("a grid cell", saved["cells"], 0, 2**62, None, 3)
+    child = indices("a child", saved["child"], -1, max(len(cells) - 3, 0), len(cells))
+    roots, parents = (len(x) - 1) * (len(y) - 1), np.flatnonzero(child >= 0)
+    children = child[parents, None] + np.arange(4)
+    require(
+        roots <= len(cells)
+        and cells[:, 0].max() <= _MOST_LEVELS
+        and np.array_equal(cells[:roots], Grid.from_lines(x, y).cells)
+        and np.array_equal(np.sort(children, axis=None), np.arange(roots, len(cells)))
+        and np.array_equal(cells[children], cells[parents, None] * [1, 2, 2] + _QUARTERS),
+        "the grid is no forest of quadtrees",
+    )
+    return Grid((x, y), cells, child)
+
+
+def _arcs(saved: dict[str, Any]) -> Arcs:
+    coefficients = floats("the boundary", saved["coefficients"], None, None, 2)
+    count, terms, _ = coefficients.shape
+    following = indices("an arc's successor", saved["following"], 0, count, count)
+    require(count > 1 and 2 <= terms <= 64, "the boundary has the wrong shape")
+    require(np.abs(coefficients).max() < 1e150, "the boundary is out of range")
+    arcs = Arcs(coefficients, following)
+    gap = np.abs(coefficients.sum(axis=1) - arcs.end).max()
+    require(
+        len(np.unique(following)) == count
+        and gap <= 1e-6 * arcs.size + 64 * arcs.tolerance
+        and arcs.areas.sum() > 0,
+        "the boundary does not close around an area",
+    )
+    return arcs
+
+
+def _matrix(saved: dict[str, Any], rows: int, unknowns: Any) -> Sparse:
+    """SciPy's products trust the indices, so one out of range would read stray memory."""
+    values = floats("the extraction", saved["data"], None)
+    width = integer("the number of unknowns", unknowns, 1, 2**31)
+    columns = indices("an extraction column", saved["indices"], 0, width, len(values))
+    start = indices("an extraction row", saved["indptr"], 0, len(values) + 1, rows + 1)
+    require(
+        start[0] == 0 and start[-1] == len(values) and (np.diff(start) >= 0).all(),
+        "the extraction's rows are out of order",
+    )
+    return scipy.sparse.csr_array((values, columns, start), shape=(rows, width))
+
+
+def _witnesses(cut: CutCells) -> Floats:
+    """For each element, the middle of its roomiest trapezoid."""
+    t, element = cut.trapezoids, cut.trapezoid_element
+    x, every = t.x.mean(axis=1), np.arange(len(t))
+    bottom, top = (t.lid(cut.arcs, every, lid, x)[1] for lid in (0, 1))
+    order = np.lexsort((-np.minimum(t.x[:, 1] - t.x[:, 0], top - bottom), element))
+    present, first = np.unique(element[order], return_index=True)
+    result = cut.centers.copy()
+    result[present] = np.stack((x, (bottom + top) / 2), axis=1)[order[first]]
+    return result
+
+
+def _match(cut: CutCells, cells: Ints, witnesses: Floats) -> Ints:
+    """The saved element that each element of `cut` takes its polynomial from."""
+    _, key = np.unique(np.vstack((cut.cells, cells)), axis=0, return_inverse=True)
+    own, theirs = np.split(key.ravel(), [len(cut)])
+    saved_in = np.bincount(theirs, minlength=own.max() + 1)
+    require(saved_in[own].all(), "a cell of the shape has no element")
+    in_cell = np.empty(len(saved_in), dtype=np.int64)
+    in_cell[theirs] = np.arange(len(cells))
+    source = in_cell[own]
+    contested = np.flatnonzero(saved_in[own] > 1)
+    mine = _witnesses(cut) if len(contested) else cut.centers
+    for element in contested:
+        rivals = np.flatnonzero(theirs == own[element])
+        distance = np.hypot(*(witnesses[rivals] - mine[element]).T)
+        if distance.min() > 0:
+            inside = cut.locate(witnesses[rivals], cut.nodes[element].repeat(len(rivals)))
+            # A sliver that holds no witness takes after the nearest one.
+            if (inside == element).any():
+                distance[inside != element] = np.inf
+        source[element] = rivals[distance.argmin()]
+    return source

@@ -1,1 +1,0 @@
-"""The rows of the least-squares problem, in each of its forms."""

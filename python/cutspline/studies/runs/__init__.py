@@ -1,0 +1,1 @@
+"""What surrounds the integrator in a run: probes, callbacks and checkpoints."""

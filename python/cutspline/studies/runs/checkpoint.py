@@ -1,0 +1,211 @@
+"""A run's whole state on disk, and the check that it belongs to the problem at hand."""
+
+import contextlib
+import dataclasses
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Floats
+from ..._files import FilePath, remove_leftovers
+from ...adapt.plan import make_plan
+from ...forms.linear import discretize
+from ...integrators.equation import Equation
+from ...integrators.output import Output
+from ...integrators.schedule import Schedule, Stepper
+from ...model import data
+from ...model.layout import Layout
+from ...model.method import MOST_DEGREE, Method
+from ...results import archive
+from ...results.checks import floats, integer, require
+from ...results.packed_spaces import pack_grid, unpack_grid
+from ...results.packing import pack_run
+from ...results.run import Run
+from .probes import Probes
+
+_SAMPLED_AT = 0.013, 0.11, 0.237, 0.389, 0.52, 0.671, 0.83, 0.97  # shares of t_end
+
+
+class Checkpoint:
+    def __init__(self, path: FilePath, every: float) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"checkpoint must be a file name, not {path!r}")
+        self.path = Path(path)
+        if not self.path.parent.is_dir():
+            raise FileNotFoundError(f"checkpoint: the folder {self.path.parent} does not exist")
+        self._every = data.number("checkpoint_every", every, least=0)
+        self._written = time.monotonic()
+        self._identity: dict[str, Any] = {}
+        self.saved = archive.read(self.path, "checkpoint")[1] if self.path.exists() else None
+        if self.saved is not None:
+            with archive.damage_reported(self.path):
+                require(isinstance(self.saved["identity"], dict), "it does not name its problem")
+        remove_leftovers(self.path)
+        self.interrupted = False
+
+    def equation(self, layout: Layout, method: Method) -> Equation:
+        """On the grid that the saved run chose, if the shape is the same."""
+        assert self.saved is not None
+        self._compare("domain", _domain(layout))
+        self._compare("method", _method(method))
+        with archive.damage_reported(self.path):
+            saved = self.saved["plan"]
+            grid, rows = unpack_grid(saved), saved["rows"]
+            degree = integer("the degree", saved["degree"], 2, MOST_DEGREE + 1)
+            require(rows in ("energy", "collocation", "volumes"), "the rows are unknown")
+        plan = make_plan(layout, method, timed=True, rows=rows)
+        plan = dataclasses.replace(plan, grid=grid, degree=degree)
+        return Equation(discretize(layout, plan, timed=True))
+
+    def restore(self, stepper: Stepper, output: Output, probes: Probes) -> None:
+        assert self.saved is not None
+        with archive.damage_reported(self.path):
+            state, run = self.saved["state"], self.saved["run"]
+            unknowns = stepper.equation.form.unknowns
+            require(state["stepper"].keys() == stepper.state().keys(), "the state is incomplete")
+            floats("the state", state["stepper"]["values"], None, unknowns)
+            integer("the number of steps", state["stepper"]["count"], 1)
+            stepper.restore(state["stepper"])
+            values = floats("the saved values", run["coefficients"], None, unknowns)
+            output.restore(state["output"], values)
+            require(output.recent[-1][0] == stepper.now, "the state is of two different times")
+            probes.restore(floats("the probe times", run["probe_times"], None), dict(run["probes"]))
+            stepper.equation.factorizations = integer("a count", run["factorizations"], 0)
+
+    def identify(self, equation: Equation, schedule: Schedule, probes: list[Any]) -> None:
+        """Note what defines this run, and refuse a saved one that differs."""
+        form = equation.form
+        self._identity = {
+            "domain": _domain(form.layout),
+            "method": _method(form.plan.method),
+            **{name: _plain(value) for name, value in vars(schedule).items()},
+            "set of probes": probes,
+            "numbering": _numbering(equation),
+            **_samples(equation, schedule.t_end),
+        }
+        for name, value in self._identity.items() if self.saved is not None else ():
+            self._compare(name, value)
+
+    def _compare(self, name: str, value: Any) -> None:
+        assert self.saved is not None
+        saved = self.saved["identity"].get(name)
+        if isinstance(value, np.ndarray) and isinstance(saved, np.ndarray):
+            # Another machine's sin may differ in the last digits.
+            same = saved.shape == value.shape and np.allclose(
+                saved, value, 1e-11, 0, equal_nan=True
+            )
+        else:
+            same = type(saved) is type(value) and saved == value
+        if not same and name == "numbering":
+            raise ValueError(
+                f"the checkpoint {self.path} numbers its unknowns differently, so it is from "
+                "another problem or another release of cutspline. Resume with the one that wrote "
+                "it; cutspline.load reads its results in any case."
+            )
+        if not same:
+            what = {"times": "save_at", "chosen": "save_at"}.get(name, name)
+            raise ValueError(
+                f"the checkpoint {self.path} is from a run with a different {what}. Resume with "
+                "the same problem and settings, or give another path to start afresh."
+            )
+
+    @property
+    def due(self) -> bool:
+        return self.interrupted or time.monotonic() - self._written >= self._every
+
+    def write(self, stepper: Stepper, output: Output, run: Run) -> None:
+        plan = stepper.equation.form.plan
+        content = {
+            "identity": self._identity,
+            "plan": pack_grid(plan.grid) | {"rows": plan.rows, "degree": plan.degree},
+            "state": {"stepper": stepper.state(), "output": output.state()},
+            "run": pack_run(run, complete=False),
+        }
+        archive.write(self.path, "checkpoint", content)
+        self._written = time.monotonic()
+
+    @contextlib.contextmanager
+    def deferring_interrupts(self) -> Iterator[None]:
+        """One Ctrl-C waits for the step to end, which keeps the state whole; two do not."""
+        ours = threading.current_thread() is threading.main_thread()
+        if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def note(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _plain(value: Any) -> Any:
+    """As it comes back from a file."""
+    return [_plain(item) for item in value] if isinstance(value, tuple | list) else value
+
+
+def _method(method: Method) -> str:
+    options = {
+        name: np.asarray(value, dtype=object).tolist() for name, value in vars(method).items()
+    }
+    del options["threads"]
+    return repr({name: value for name, value in options.items() if value is not None})
+
+
+def _digest(*arrays: Any) -> Floats:
+    """A few sums of positive terms, which any change in the values is likely to move."""
+    result = []
+    for array in arrays:
+        values = np.ravel(array).astype(float)
+        weights = 1.5 + np.sin(np.arange(len(values)))
+        result += [
+            len(values),
+            weights @ np.abs(values),
+            weights @ (np.abs(values).max(initial=0) + values / 2),
+        ]
+    return np.array(result)
+
+
+def _domain(layout: Layout) -> Floats:
+    return _digest(*(part.arcs.coefficients for part in layout.parts))
+
+
+def _numbering(equation: Equation) -> Floats:
+    spaces = [site.space for site in equation.form.sites]
+    return _digest(*(s.extraction @ np.arange(s.size) for s in spaces), equation.form.points)
+
+
+def _samples(equation: Equation, t_end: float) -> dict[str, Any]:
+    form, times = equation.form, [t_end * share for share in _SAMPLED_AT]
+    u = equation.initial_values
+    states = [u, u / 2 + 0.31 * (np.abs(u).max() or 1)]
+    tensors = [site.diffusivity(t, equation.initial) for site in form.sites for t in times[::4]]
+    laws = [[type(p.law).__name__, len(p.rule.weights)] for p in form.patches]
+    reaction = equation.reaction
+    return {
+        "order": list(equation.orders),
+        "interface": repr(
+            [(link.first, link.second, link.law, link.jump) for link in form.layout.links]
+        ),
+        "kind of boundary condition": laws,
+        "transfer": _digest(
+            *(p.transfer(times[3]) for p in form.patches if hasattr(p.law, "transfer"))
+        ),
+        "initial value": _digest(u),
+        "diffusivity": _digest(*(entry for d in tensors for entry in (d.xx, d.xy, d.yy))),
+        "decay": _digest(*(site.decay for site in form.sites)),
+        "velocity": _digest(*(site.velocity for site in form.sites if site.velocity is not None)),
+        "source": _digest(*(form.field("source", t) for t in times)),
+        "boundary value": _digest(*(form.edge(t) for t in times)),
+        "reaction": reaction and _digest(*(reaction(v, t) for v in states for t in times[::3])),
+    }
