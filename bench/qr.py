@@ -13,9 +13,9 @@ import _paths  # noqa: F401
 import numpy as np
 import paper_cases
 import shapes
+from cutspline.adapt.plan import make_plan
 
 import cutspline as cs
-from cutspline.adapt.plan import make_plan
 from cutspline.forms.linear import discretize
 from cutspline.linalg import QR
 from cutspline.model.layout import lay_out

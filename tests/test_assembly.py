@@ -10,14 +10,14 @@ import cutspline as cs
 from cutspline._native import core
 from cutspline.space.cut import CutCells
 from cutspline.space.grid import Grid
-from cutspline.space.splines import Space
+from cutspline.space.splines import SplineSpace
 
 
 @pytest.mark.parametrize("degree", [2, 3, 6, 9, 14])
 def test_bsplines_and_derivatives_match_scipy_on_uneven_lines(degree):
     rng = np.random.default_rng(degree)
     lines = [np.concatenate(([-1], np.sort(rng.uniform(-0.9, 0.9, n)), [1])) for n in (3, 4)]
-    space = Space(
+    space = SplineSpace(
         CutCells(shapes.square().arcs, Grid.from_lines(*lines), separate=False),
         "bspline",
         degree,
@@ -37,7 +37,7 @@ def test_bsplines_and_derivatives_match_scipy_on_uneven_lines(degree):
 
 def test_hermite_coefficients_are_values_and_slopes():
     lines = np.array([-1, -0.3, 0.1, 1])
-    space = Space(
+    space = SplineSpace(
         CutCells(shapes.square().arcs, Grid.from_lines(lines, lines), separate=False),
         "hermite",
         3,

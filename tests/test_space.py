@@ -9,7 +9,7 @@ import cutspline as cs
 from cutspline.space.cut import CutCells
 from cutspline.space.grid import Grid
 from cutspline.space.quadrature import boundary_rule
-from cutspline.space.splines import Samples, Space
+from cutspline.space.splines import Samples, SplineSpace
 
 DOMAINS = {
     "disc": shapes.disc,
@@ -36,7 +36,7 @@ def test_quadrature_obeys_the_divergence_theorem(name, cells, graded):
     domain = DOMAINS[name]()
     cut = CutCells(domain.arcs, grid_over(domain, cells, graded), separate=True)
     volume, edge = (
-        Space(cut, "bspline", 6, 1).rule,
+        SplineSpace(cut, "bspline", 6, 1).rule,
         boundary_rule(cut, np.ones(len(domain.arcs), dtype=bool), 6),
     )
     assert (volume.weights > 0).all()
@@ -55,7 +55,7 @@ def test_quadrature_obeys_the_divergence_theorem(name, cells, graded):
 def test_refined_splines_are_smooth_and_hold_polynomials(name):
     domain = DOMAINS[name]()
     cut = CutCells(domain.arcs, grid_over(domain, 5, 3), separate=True)
-    space = Space(cut, "bspline", 3, 1)
+    space = SplineSpace(cut, "bspline", 3, 1)
     np.testing.assert_allclose(space.at_rule(np.ones(space.size)), 1, atol=1e-13)
 
     x, y = space.rule.points.T
@@ -92,7 +92,7 @@ def test_any_spline_obeys_the_divergence_theorem_on_random_mazes(seed):
         domain.arcs, grid_over(domain, rng.choice([3, 5, 6, 8]), seed % 3), separate=True
     )
     space, edge = (
-        Space(cut, "bspline", 4, 1),
+        SplineSpace(cut, "bspline", 4, 1),
         boundary_rule(cut, np.ones(len(domain.arcs), dtype=bool), 6),
     )
     spline = rng.normal(size=space.size)
@@ -103,7 +103,7 @@ def test_any_spline_obeys_the_divergence_theorem_on_random_mazes(seed):
 
 def test_the_two_sides_of_a_gap_share_no_function():
     domain = shapes.square() - cs.Rectangle((0.1, -2), (0.1001, 2))
-    space = Space(CutCells(domain.arcs, grid_over(domain, 3), separate=True), "bspline", 4, 1)
+    space = SplineSpace(CutCells(domain.arcs, grid_over(domain, 3), separate=True), "bspline", 4, 1)
     left = (
         Samples(space, space.rule.element, space.rule.points).accumulate(
             space.rule.points[:, 0] < 0.1

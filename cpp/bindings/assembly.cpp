@@ -12,16 +12,13 @@
 #include "assembly/energy.hpp"
 #include "assembly/load_map.hpp"
 #include "basis/tensor_basis.hpp"
+#include "bindings/arrays.hpp"
 #include "qr/qr.hpp"
-
-namespace py = pybind11;
 
 namespace cutspline {
 namespace {
 
 constexpr int kDim = 2;
-using Doubles = py::array_t<double, py::array::c_style | py::array::forcecast>;
-using Integers = py::array_t<std::int64_t, py::array::c_style | py::array::forcecast>;
 using Basis = TensorBasis<kDim>;
 
 // Holds the array that the points view.
@@ -29,8 +26,6 @@ struct BoundPoints {
     Doubles array;
     CellPoints<kDim> points;
 };
-
-std::vector<std::int64_t> to_vector(const Integers& a) { return {a.data(), a.data() + a.size()}; }
 
 Eigen::Map<const Points<kDim>> view_points(const Doubles& a) {
     require(a.ndim() == 2 && a.shape(1) == kDim, "points need one column for each axis");
@@ -40,23 +35,6 @@ Eigen::Map<const Points<kDim>> view_points(const Doubles& a) {
 Eigen::Map<const RowMatrix> view_matrix(const Doubles& a) {
     require(a.ndim() == 2, "expected a matrix");
     return {a.data(), a.shape(0), a.shape(1)};
-}
-
-const double* sized(const Doubles& a, Eigen::Index size) {
-    require(a.size() == size, "an array has the wrong length");
-    return a.data();
-}
-
-// Returns a new vector that `fill` writes without the GIL.
-template <typename Fill>
-Doubles filled(Eigen::Index size, const Fill& fill) {
-    Doubles result(size);
-    double* out = result.mutable_data();
-    {
-        const py::gil_scoped_release release;
-        fill(out);
-    }
-    return result;
 }
 
 Basis make_basis(const std::array<Doubles, kDim>& lines, int degree, bool hermite) {

@@ -3,6 +3,8 @@
 
 namespace cutspline {
 void bind_assembly(pybind11::module_& module);
+void bind_elements(pybind11::module_& module);
+void bind_rules(pybind11::module_& module);
 void bind_qr(pybind11::module_& module);
 }  // namespace cutspline
 
@@ -10,4 +12,6 @@ PYBIND11_MODULE(CUTSPLINE_MODULE, module) {
     module.attr("isa") = CUTSPLINE_ISA;
     cutspline::bind_qr(module);
     cutspline::bind_assembly(module);
+    cutspline::bind_rules(module);
+    cutspline::bind_elements(module);
 }

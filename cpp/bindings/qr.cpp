@@ -10,17 +10,16 @@
 #include <string>
 #include <utility>
 
+#include "bindings/arrays.hpp"
 #include "qr/dense.hpp"
 #include "qr/product.hpp"
-
-namespace py = pybind11;
 
 namespace cutspline {
 namespace {
 
 template <class T>
 using Array = py::array_t<T, py::array::c_style>;
-using Doubles = Array<double>;
+using Vectors = Array<double>;
 
 template <class T>
 View<T> view(const Array<T>& array, const char* name, Index dimensions = 1) {
@@ -31,7 +30,7 @@ View<T> view(const Array<T>& array, const char* name, Index dimensions = 1) {
     return {array.data(), array.size()};
 }
 
-void check_rows(const Doubles& array, const char* name, Index rows, Index max_dimensions) {
+void check_rows(const Vectors& array, const char* name, Index rows, Index max_dimensions) {
     if (array.ndim() < 1 || array.ndim() > max_dimensions || array.shape(0) != rows) {
         const std::string length = std::to_string(rows);
         throw py::value_error(std::string(name) + " must have shape (" + length + ",)" +
@@ -40,10 +39,10 @@ void check_rows(const Doubles& array, const char* name, Index rows, Index max_di
     }
 }
 
-Index column_count(const Doubles& array) { return array.ndim() == 2 ? array.shape(1) : 1; }
+Index column_count(const Vectors& array) { return array.ndim() == 2 ? array.shape(1) : 1; }
 
-Doubles with_rows(const Doubles& like, Index rows) {
-    return like.ndim() == 2 ? Doubles({rows, like.shape(1)}) : Doubles(rows);
+Vectors with_rows(const Vectors& like, Index rows) {
+    return like.ndim() == 2 ? Vectors({rows, like.shape(1)}) : Vectors(rows);
 }
 
 template <class Function>
@@ -53,17 +52,17 @@ auto without_gil(const Function& function) {
 }
 
 template <class Matrix>
-Doubles multiply(const Matrix& matrix, void (Matrix::*method)(const double*, double*) const,
-                 const Doubles& x, Index in_size, Index out_size) {
+Vectors multiply(const Matrix& matrix, void (Matrix::*method)(const double*, double*) const,
+                 const Vectors& x, Index in_size, Index out_size) {
     check_rows(x, "the vector", in_size, 1);
-    Doubles result(out_size);
+    Vectors result(out_size);
     without_gil([&, out = result.mutable_data()] { (matrix.*method)(x.data(), out); });
     return result;
 }
 
 Blocks make_blocks(const Array<std::int64_t>& row_start, const Array<std::int64_t>& column_start,
-                   const Array<std::int32_t>& columns, const Doubles& values,
-                   const Doubles& centers, Index width) {
+                   const Array<std::int32_t>& columns, const Vectors& values,
+                   const Vectors& centers, Index width) {
     const auto points = view(centers, "centers", 2);
     return {view(row_start, "row_start"),
             view(column_start, "column_start"),
@@ -75,11 +74,11 @@ Blocks make_blocks(const Array<std::int64_t>& row_start, const Array<std::int64_
 }
 
 py::tuple times(const Blocks& blocks, const Array<std::int64_t>& row_start,
-                const Array<std::int32_t>& columns, const Doubles& values, Index width) {
+                const Array<std::int32_t>& columns, const Vectors& values, Index width) {
     const Csr matrix{view(row_start, "indptr"), view(columns, "indices"), view(values, "data"),
                      width};
     const auto product = without_gil([&] { return BlockProduct(blocks, matrix); });
-    Doubles result(product.value_count());
+    Vectors result(product.value_count());
     without_gil([&, out = result.mutable_data()] { product.fill(out); });
     const auto& starts = product.column_start();
     return py::make_tuple(Array<std::int64_t>(static_cast<Index>(starts.size()), starts.data()),
@@ -87,7 +86,7 @@ py::tuple times(const Blocks& blocks, const Array<std::int64_t>& row_start,
 }
 
 std::unique_ptr<QR> make_qr(const std::vector<std::pair<const Blocks*, double>>& weighted,
-                            Index unknowns, const std::optional<Doubles>& regularization,
+                            Index unknowns, const std::optional<Vectors>& regularization,
                             bool keep_q, int threads, const py::function& check_memory) {
     std::vector<Part> parts;
     for (const auto& [blocks, weight] : weighted) {
@@ -97,22 +96,13 @@ std::unique_ptr<QR> make_qr(const std::vector<std::pair<const Blocks*, double>>&
     if (regularization) check_rows(*regularization, "regularization", unknowns, 1);
     Plan plan = without_gil([&] { return Plan(parts, unknowns, keep_q, threads); });
     check_memory(plan.peak_bytes());
-    Interrupt interrupt([] {
-        const py::gil_scoped_acquire acquire;
-        return PyErr_CheckSignals() != 0;
+    const double* diagonal = regularization ? regularization->data() : nullptr;
+    return interruptible([&](Interrupt& interrupt) {
+        return std::make_unique<QR>(std::move(plan), diagonal, interrupt);
     });
-    try {
-        const double* diagonal = regularization ? regularization->data() : nullptr;
-        return without_gil(
-            [&] { return std::make_unique<QR>(std::move(plan), diagonal, interrupt); });
-    } catch (...) {
-        // What a signal handler raised comes before whatever else the threads ran into.
-        if (PyErr_Occurred() != nullptr) throw py::error_already_set();
-        throw;
-    }
 }
 
-Doubles solve(const QR& qr, const Doubles& b, const std::optional<Doubles>& reference) {
+Vectors solve(const QR& qr, const Vectors& b, const std::optional<Vectors>& reference) {
     check_rows(b, "b", qr.plan().height, 2);
     if (reference) {
         check_rows(*reference, "reference", qr.plan().unknowns, 2);
@@ -120,16 +110,16 @@ Doubles solve(const QR& qr, const Doubles& b, const std::optional<Doubles>& refe
             throw py::value_error("reference must have as many columns as b");
         }
     }
-    Doubles x = with_rows(b, qr.plan().unknowns);
+    Vectors x = with_rows(b, qr.plan().unknowns);
     without_gil([&, out = x.mutable_data(), count = column_count(b)] {
         qr.solve(b.data(), reference ? reference->data() : nullptr, count, out);
     });
     return x;
 }
 
-Doubles solve_normal(const QR& qr, const Doubles& f) {
+Vectors solve_normal(const QR& qr, const Vectors& f) {
     check_rows(f, "f", qr.plan().unknowns, 2);
-    Doubles x = with_rows(f, qr.plan().unknowns);
+    Vectors x = with_rows(f, qr.plan().unknowns);
     without_gil([&, out = x.mutable_data(), count = column_count(f)] {
         qr.solve_normal(f.data(), count, out);
     });
@@ -146,20 +136,20 @@ void bind_qr(py::module_& module) {
              py::arg("values").noconvert(), py::arg("centers").noconvert(), py::arg("width"),
              py::keep_alive<1, 4>(), py::keep_alive<1, 5>(), py::keep_alive<1, 6>())
         .def("apply",
-             [](const Blocks& a, const Doubles& x) {
+             [](const Blocks& a, const Vectors& x) {
                  return multiply(a, &Blocks::apply, x, a.width(), a.height());
              })
         .def("apply_transpose",
-             [](const Blocks& a, const Doubles& y) {
+             [](const Blocks& a, const Vectors& y) {
                  return multiply(a, &Blocks::apply_transpose, y, a.height(), a.width());
              })
         .def("gram",
-             [](const Blocks& a, const Doubles& x) {
+             [](const Blocks& a, const Vectors& x) {
                  return multiply(a, &Blocks::gram, x, a.width(), a.width());
              })
         .def("column_norms",
              [](const Blocks& a) {
-                 Doubles norms(a.width());
+                 Vectors norms(a.width());
                  without_gil([&, out = norms.mutable_data()] { a.column_norms(out); });
                  return norms;
              })
@@ -170,7 +160,7 @@ void bind_qr(py::module_& module) {
         .def("solve", &solve)
         .def("solve_normal", &solve_normal)
         .def("apply_normal",
-             [](const QR& qr, const Doubles& x) {
+             [](const QR& qr, const Vectors& x) {
                  return multiply(qr, &QR::apply_normal, x, qr.plan().unknowns, qr.plan().unknowns);
              })
         .def("nbytes", [](const QR& qr) { return static_cast<Index>(qr.plan().stored_bytes()); })

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <memory>
+#include <utility>
 
 #ifdef __linux__
 #include <sys/mman.h>
@@ -15,6 +16,16 @@ class Buffer {
 public:
     Buffer() = default;
     explicit Buffer(std::ptrdiff_t size) { reserve(size); }
+    Buffer(const Buffer&) = delete;
+    Buffer(Buffer&& other) noexcept { *this = std::move(other); }
+    Buffer& operator=(const Buffer&) = delete;
+    Buffer& operator=(Buffer&& other) noexcept {
+        storage_ = std::move(other.storage_);
+        data_ = std::exchange(other.data_, nullptr);
+        capacity_ = std::exchange(other.capacity_, -1);
+        return *this;
+    }
+    ~Buffer() = default;
 
     // Room for `size` entries. Growing loses the contents.
     T* reserve(std::ptrdiff_t size) {

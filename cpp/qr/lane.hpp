@@ -60,6 +60,11 @@ struct Lane {
         }
         return result;
     }
+    EIGEN_ALWAYS_INLINE double total() const {
+        Packet sum = part[0];
+        for (int i = 1; i < kParts; ++i) sum = Eigen::internal::padd(sum, part[i]);
+        return Eigen::internal::predux(sum);
+    }
     EIGEN_ALWAYS_INLINE double dot(const Lane& other) const {
         Packet sum = Eigen::internal::pmul(part[0], other.part[0]);
         for (int i = 1; i < kParts; ++i) sum = Eigen::internal::pmadd(part[i], other.part[i], sum);

@@ -10,7 +10,7 @@ from .model.composite import Composite, Interface, System
 from .model.conditions import Dirichlet, Flux, Neumann, Periodic, Robin
 from .model.method import Method
 from .model.problem import Problem
-from .results.packing import load
+from .results.loading import load
 from .results.run import Run
 from .results.solution import Solution
 from .studies.effective import effective_diffusivity

@@ -24,11 +24,11 @@ def is_smooth(layout: Layout) -> bool:
         and part.diffusivity.constant is not None
         and bool(abs(arcs.turning).max() < _CORNER)
         and not (part.condition != part.condition[arcs.following]).any()
-        and _is_stout(arcs, part.problem.domain.area)
+        and _is_thick(arcs, part.problem.domain.area)
     )
 
 
-def _is_stout(arcs: Arcs, area: float) -> bool:
+def _is_thick(arcs: Arcs, area: float) -> bool:
     if arcs.loop.max() == 0 and arcs.bending.min() >= 0:
         return area > 5.5 * _THIN * arcs.size**2  # a convex shape is as wide as its area says
     depth = _THIN * arcs.size

@@ -1,69 +1,171 @@
-"""Refine a plan until the residual is small."""
+"""The one loop that chooses grids: try a plan, estimate its error, and refine."""
 
+import dataclasses
+import logging
 from collections.abc import Callable
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from ..forms.residual import CLEARLY_WRONG, Fit
+from .._arrays import Floats
+from .._log import log, stage
+from ..errors import warn_accuracy
+from ..forms.discretization import Discretization
+from ..forms.estimate import Estimate
+from ..forms.linear import discretize
+from ..forms.plan import ElementPlan, Plan
 from ..model.layout import Layout
 from ..model.method import Method, chooses_grid, needs_collocation
 from ..model.symmetry import is_symmetric
-from .plan import TARGET, Plan, make_plan
+from .defaults import CLEARLY_WRONG, FAR_OFF, TOL_BUDGET, default_target
+from .element_plan import element_plan, finer_elements
+from .spline_plan import finer_splines, spline_plan
 
-BUDGET = 20_000  # unknowns, beyond which refinement needs a tol
-_ROUNDS = 10
+Result = TypeVar("Result")
+_MOST_PASSES = 40  # a cell can be halved only about 25 times
+_NOISE = 1e-9  # an error below this that no longer falls is round-off
 
-Attempt = Callable[[Plan], Fit]
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Trial(Generic[Result]):
+    """What one plan gave. `aims` is the relative error that each of its frames may have."""
+
+    result: Result
+    estimate: Estimate
+    aims: Floats | float
+    shortfall: str = ""  # why refinement stopped before the aims were met
+
+    @property
+    def form(self) -> Discretization:
+        return self.estimate.form
+
+    @property
+    def excess(self) -> float:
+        return float((self.estimate.relative / self.aims).max())
 
 
-def resolve(
+@dataclasses.dataclass(frozen=True)
+class Goal:
+    """`tol` is what the user asked for, if anything."""
+
+    target: float
+    budget: int  # unknowns
+    tol: float | None = None
+    duration: float | None = None  # of a run
+
+    @classmethod
+    def of(
+        cls, layout: Layout, tol: float | None, budget: int, duration: float | None = None
+    ) -> "Goal":
+        if tol is None:
+            return cls(default_target(layout), budget, None, duration)
+        return cls(tol, TOL_BUDGET * budget, tol, duration)
+
+    @property
+    def timed(self) -> bool:
+        return self.duration is not None
+
+
+def uses_elements(layout: Layout, method: Method) -> bool:
+    """Any option that describes splines asks for them."""
+    given = method.degree, method.rows, method.corner_levels, method.regularization
+    plain = all(option is None for option in given) and not needs_collocation(method)
+    return plain and chooses_grid(method) and is_symmetric(layout)
+
+
+def first_plan(layout: Layout, method: Method, goal: Goal, rows: str | None = None) -> Plan:
+    target = min(max(goal.target, 1e-13), 1e-2)
+    if uses_elements(layout, method) and rows in (None, "elements"):
+        return element_plan(layout, method, target, goal.budget, goal.duration)
+    return spline_plan(layout, method, timed=goal.timed, target=min(target, 1e-3), rows=rows)
+
+
+def refine(
     layout: Layout,
-    method: Method,
-    attempt: Attempt,
-    *,
-    timed: bool,
-    target: float = TARGET,
-    budget: int = BUDGET,
-) -> Fit:
-    """The default sequence of plans. A grid that the user gave is kept as it is."""
-    plan = make_plan(layout, method, timed=timed, target=target)
-    fit = attempt(plan)
-    free = chooses_grid(method)
-    if plan.rows != "energy":
-        may_switch = method.rows is None and not needs_collocation(method) and is_symmetric(layout)
-        while free and fit.error > target and 3 * fit.form.unknowns <= budget:
-            coarse, fit = fit, attempt(fit.form.plan.halved())
-            if may_switch and fit.error > coarse.error / 16:
-                break  # not smooth after all
-        if not may_switch or fit.error <= (target if free else CLEARLY_WRONG):
-            return fit
-        collocated, fit = (
-            fit,
-            attempt(make_plan(layout, method, timed=timed, target=target, rows="energy")),
+    plan: Plan,
+    goal: Goal,
+    attempt: Callable[[Discretization, Trial[Result] | None], Trial[Result]],
+) -> Trial[Result]:
+    """`attempt` also gets the trial before. A grid that the user gave is only ever halved."""
+    trial: Trial[Result] | None = None
+    best, history, shortfall = None, [], f"{_MOST_PASSES} grids did not suffice"
+    for _ in range(_MOST_PASSES):
+        with stage("tried %s", plan, level=logging.INFO):
+            trial = attempt(
+                discretize(layout, plan, timed=goal.timed, earlier=trial and trial.form), trial
+            )
+        error, unknowns = float(trial.estimate.relative.max()), trial.form.unknowns
+        log.info(
+            "%d unknowns leave an error of %.2g, %.2g of the aim", unknowns, error, trial.excess
         )
-        fit = refine(fit, attempt, target, budget) if free else fit
-        return collocated if collocated.error < fit.error else fit
-    return refine(fit, attempt, target, budget) if free else fit
+        best = trial if best is None or trial.excess < 2 * best.excess else best
+        if trial.excess <= 1:
+            return trial
+        history.append((unknowns, trial.excess))
+        # Over a growth this large, even a jump in the data lets the error fall.
+        growth = 1.5 if error < _NOISE else 12
+        if any(
+            growth * size < unknowns and excess < 1.5 * trial.excess for size, excess in history
+        ):
+            shortfall = (
+                "refining no longer reduces the error (round-off, or data that is not smooth)"
+            )
+            break
+        finer = _finer(trial, goal)
+        if finer is None:
+            shortfall = f"the next grid would exceed {goal.budget:,} unknowns"
+            if 3 * unknowns < goal.budget:
+                shortfall = "round-off, or data that is not smooth, allows no better grid"
+            break
+        plan = finer
+    assert best is not None
+    log.info("stopped refining: %s", shortfall)
+    return dataclasses.replace(best, shortfall=shortfall)
 
 
-def refine(fit: Fit, attempt: Attempt, target: float, budget: int) -> Fit:
-    """Halve the cells that hold most of the error, again and again."""
-    for _ in range(_ROUNDS):
-        if not fit.error > target:
-            break
-        plan, cuts = fit.form.plan, [site.space.cut for site in fit.form.sites]
-        errors = np.concatenate(fit.errors)
-        order = np.argsort(errors)
-        # A rough solution rings everywhere, so at first only the worst cells are to blame.
-        spared = errors.sum() * (0.3 if fit.error > CLEARLY_WRONG else 0.01)
-        marked = order[errors[order].cumsum() > max(target**2 / 4, spared)]
-        centers = np.concatenate([cut.centers for cut in cuts])[marked]
-        levels = np.concatenate([cut.cells[:, 0] for cut in cuts])[marked] + 1
-        # A lone spot is a singularity, and one level at a time would take many solves.
-        lone = len(marked) <= max(8, len(errors) // 50) and fit.error > 8 * target
-        finer = plan.graded(centers, levels + lone)
-        growth = len(finer.grid.leaves) / len(plan.grid.leaves)
-        if growth == 1 or fit.form.unknowns > budget or growth * fit.form.unknowns > 2 * budget:
-            break
-        fit = attempt(finer)
-    return fit
+def _finer(trial: Trial[Result], goal: Goal) -> Plan | None:
+    form, estimate = trial.form, trial.estimate
+    plan, layout, method = form.plan, form.layout, form.plan.method
+    room = goal.budget - form.unknowns
+    if isinstance(plan, ElementPlan):
+        return finer_elements(estimate, trial.aims, room)
+    fixed = not chooses_grid(method)
+    free_rows = method.rows is None and not needs_collocation(method) and is_symmetric(layout)
+    if plan.rows == "collocation" and free_rows and estimate.relative.max() > CLEARLY_WRONG:
+        return first_plan(layout, method, goal, rows="energy")  # not smooth after all
+    if (fixed and goal.tol is None) or isinstance(method.reference, np.ndarray):
+        return None
+    if fixed or plan.rows != "energy":
+        return plan.halved() if 3 * form.unknowns <= room else None
+    return finer_splines(estimate, trial.aims, room)
+
+
+def warn_if_short(
+    estimate: Estimate,
+    aims: Floats | float,
+    shortfall: str,
+    goal: Goal,
+    times: Floats | None = None,
+    *,
+    aimed: bool = True,
+) -> None:
+    """A steady tol must be met, and any other aim roughly. Equal steps are not `aimed`."""
+    form, excess = estimate.form, estimate.relative / aims
+    frame = int(excess.argmax())
+    error, own_grid = estimate.relative[frame], not chooses_grid(form.plan.method)
+    when = "" if times is None else f" at t = {times[frame]:.4g}"
+    found = f"The estimated error{when} is {error:.2g}, with {form.unknowns:,} unknowns"
+    if goal.tol is not None and excess[frame] > (1 if shortfall else FAR_OFF):
+        cause = "the grid that was given is too coarse" if own_grid else "the run magnifies errors"
+        warn_accuracy(f"tol = {goal.tol:g} was not met: {shortfall or cause}. {found}.")
+    elif excess[frame] > 1 and (
+        error > CLEARLY_WRONG or (aimed and not own_grid and excess[frame] > FAR_OFF)
+    ):
+        shares = [local[frame] for local in estimate.shares(1.0)]
+        k = int(np.argmax([share.max() for share in shares]))
+        x, y = form.sites[k].space.centers[shares[k].argmax()]
+        cure = "Use more cells, or the default method" if own_grid else "A tol allows more unknowns"
+        warn_accuracy(
+            f"the solution{when} is under-resolved, most of all near ({x:.4g}, {y:.4g}). "
+            f"{found}. {cure}."
+        )

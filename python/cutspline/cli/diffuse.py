@@ -7,26 +7,21 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from ..adapt.survey import survey
-from ..forms.linear import discretize
 from ..geometry import Domain, Rectangle, cell_of
-from ..integrators.equation import Equation
-from ..integrators.schedule import make_schedule
 from ..io.outlines import read_outline
 from ..model.composite import Composite
 from ..model.conditions import Condition, Dirichlet, Robin
-from ..model.layout import lay_out
 from ..model.method import Method
 from ..model.problem import Problem
 from ..results.run import Run
-from ..studies.runs.simulation import Simulation
+from ..studies.transient import evolve
 from . import options
 from .options import Phase
 
 _IMAGES = ".png", ".tif", ".tiff", ".jpg", ".jpeg", ".npy", ".bmp", ".gif", ".pgm", ".ppm", ".webp"
 _FACES = {"left": (0, 0), "right": (0, 1), "bottom": (1, 0), "top": (1, 1)}
 _INTERVALS = 20
-_TOL = 1e-2  # for the grid; a mean is far more accurate than its field
+_TOL = 5e-3  # a mean is far more accurate than its field
 _EXAMPLES = """examples:
   cutspline diffuse wood.png --phase black:0.01:0.5 --phase white:1:1 --time 2e4 --check
   cutspline diffuse profile.dxf --diffusivity 2e-3 --order 0.7 --drying --json"""
@@ -66,14 +61,14 @@ def register(commands: Any) -> None:
         help="exposed (default: an image's frame, or all of an outline)",
     )
     add("--layer", help="of a DXF drawing")
-    add("--steps", type=int, default=200, help="default: %(default)s")
+    add("--steps", type=int, help="take this many equal steps; by default none are needed")
     add("--cells", type=int, help="along each axis (default: chosen from the shape)")
     add("--degree", type=int, help="of the splines")
     add("--threads", type=int, help="default: all cores")
     add(
         "--check",
         action="store_true",
-        help="run again with cells and steps halved, and report the change",
+        help="run again with an eighth of the error, and report the change",
     )
     options.add_image_options(
         parser,
@@ -94,15 +89,14 @@ def _run(arguments: argparse.Namespace) -> None:
     problem = Composite(regions) if len(regions) > 1 else regions[0]
     t_end = arguments.time if arguments.time is not None else _filling_time(regions)
     method = Method(arguments.cells, arguments.degree, threads=arguments.threads)
-    layout, times = lay_out(problem), np.linspace(0, t_end, _INTERVALS + 1)
-    schedule = make_schedule(method, t_end, arguments.steps, times, None, None, None, None)
-    equation = survey(layout, method, schedule.stops, schedule.watched, _TOL)
+    times = np.linspace(0, t_end, _INTERVALS + 1)
+    tol = _TOL if arguments.steps is None else None
     area = sum(region.domain.area for region in regions)
 
     def curve(run: Run) -> Floats:
         return np.asarray(np.array([run.at(t).integral() for t in run.times]) / area)
 
-    run = Simulation(equation, schedule).run(None)
+    run = evolve(problem, t_end, arguments.steps, method, times, tol)
     mean = curve(run)
     exchanged = np.abs(mean - mean[0])
     report = {
@@ -119,8 +113,10 @@ def _run(arguments: argparse.Namespace) -> None:
         "unknowns": run.final.unknowns,
     }
     if arguments.check:
-        finer = Equation(discretize(layout, equation.form.plan.halved(), timed=True))
-        change = curve(Simulation(finer, schedule.finer()).run(None, check=False)) - mean
+        finer = evolve(
+            problem, t_end, method=Method(threads=method.threads), save_at=times, tol=_TOL / 8
+        )
+        change = curve(finer) - mean
         report["change_when_halved"] = np.max(np.abs(change[1:]) / exchanged[1:])
     options.print_json(report) if arguments.json else _summarize(report, arguments.drying)
     if arguments.save is not None:
@@ -201,7 +197,7 @@ def _summarize(report: dict[str, Any], drying: bool) -> None:
         print(f"  {t:10.4g}  {mean:8.4f}  {exchanged:8.2%}")
     if "change_when_halved" in report:
         print(
-            "  halving cells and steps changes the curve by at most "
+            "  a finer run changes the curve by at most "
             f"{report['change_when_halved']:.2%}"
         )
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints
-from ..adapt.plan import Plan
+from .._cached import cached_property
 from ..linalg import Blocks
 from ..model.conditions import Condition, Dirichlet, Neumann, Robin
 from ..model.contacts import Link
@@ -15,9 +15,11 @@ from ..model.diffusivity import Tensor
 from ..model.layout import Layout, Part
 from ..space import sampling
 from ..space.quadrature import BoundaryRule, Rule, boundary_rule, gauss
-from ..space.splines import DX, DY, VALUE, Derivative, Samples, Space
-from .form import Form, Patch, Site, grouped, scaled_rows
+from ..space.space import DX, DY, VALUE, Derivative, Space
+from .discretization import Discretization, Patch, Site
 from .least_squares import LeastSquares
+from .plan import Plan
+from .rows import grouped, scaled_rows, side_blocks, side_matrix, spline_samples, spline_space
 
 # With rows scaled so that each measures an error in u, the boundary's count this much more.
 _BOUNDARY_WEIGHT = 10.0
@@ -25,16 +27,21 @@ _SMOOTHING = 1e-4
 Terms = dict[Derivative, Values]
 
 
-class Collocation(Form):
+class Collocation(Discretization):
     signed = True
 
-    def __init__(self, layout: Layout, plan: Plan, *, timed: bool) -> None:
+    def __init__(
+        self, layout: Layout, plan: Plan, *, timed: bool, earlier: Discretization | None = None
+    ) -> None:
         if layout.diffusivity_needs_solution:
             raise ValueError('a diffusivity that depends on u needs Method(rows="energy")')
         # The paper adds a Neumann condition to the equation's own row at a boundary point. These
         # are the places of such rows among a part's points, for each of its conditions.
         self.shared_rows: dict[tuple[Part, int], Ints] = {}
-        super().__init__(layout, plan, timed=timed)
+        super().__init__(layout, plan, timed=timed, earlier=earlier)
+
+    def _space(self, part: int, earlier: Space | None) -> Space:
+        return spline_space(self.layout.parts[part], self.plan, earlier)
 
     def _volume_rule(self, part: Part, space: Space) -> Rule:
         method, cut = self.plan.method, space.cut
@@ -51,32 +58,46 @@ class Collocation(Form):
             )
         if method.scaled or self.layout.kind == "system":
             return rule
-        edges = {
-            k: self._edge_points(space, part.condition == k)
+        boundaries = {
+            k: self._boundary_points(space, part.condition == k)
             for k, condition in enumerate(part.conditions)
             if not isinstance(condition, Dirichlet) and (part.condition == k).any()
         }
-        element = np.concatenate([rule.element, *(edge.element for edge in edges.values())])
-        points = np.concatenate([rule.points, *(edge.points for edge in edges.values())])
+        element = np.concatenate(
+            [rule.element, *(boundary.element for boundary in boundaries.values())]
+        )
+        points = np.concatenate(
+            [rule.points, *(boundary.points for boundary in boundaries.values())]
+        )
         order = np.argsort(element, kind="stable")
         place, start = np.argsort(order), len(rule.weights)
-        for k, edge in edges.items():
-            self.shared_rows[part, k] = place[start : start + len(edge.weights)]
-            start += len(edge.weights)
+        for k, boundary in boundaries.items():
+            self.shared_rows[part, k] = place[start : start + len(boundary.weights)]
+            start += len(boundary.weights)
         weights = np.pad(rule.weights, (0, len(element) - len(rule.weights)))
         return Rule(element[order], points[order], weights[order])
 
-    def _edge_points(self, space: Space, arcs: Bools) -> BoundaryRule:
+    def _boundary_points(self, space: Space, arcs: Bools) -> BoundaryRule:
         if self.plan.method.scaled:
             return sampling.spline_boundary_points(space.cut, arcs, space.degree)
         width = min(np.diff(lines).min() for lines in self.plan.grid.lines)
         return sampling.spaced_boundary_points(space.cut, arcs, width / 2)
 
     def _boundary_rule(self, site: Site, law: Condition | Link, arcs: Bools) -> BoundaryRule:
-        return self._edge_points(site.space, arcs)
+        return self._boundary_points(site.space, arcs)
 
     def _operator(self, t: float | None, coefficients: Floats | None) -> "CollocationOperator":
         return CollocationOperator(self, t)
+
+    @cached_property
+    def gauss_patches(self) -> list[Patch]:
+        """For fluxes, which collocation points cannot integrate."""
+
+        def rule(site: Site, law: Condition | Link, arcs: Bools) -> BoundaryRule:
+            cut = site.space.cut
+            return boundary_rule(cut, *cut.pieces_on(arcs), site.space.degree)
+
+        return self.find_patches(rule)
 
     def terms(self, site: Site, tensor: Tensor, shift: Values, t: float | None) -> Terms:
         """The equation's left side, as a factor for each derivative."""
@@ -99,7 +120,9 @@ class Collocation(Form):
         factors = np.empty((len(site.x), len(terms)))
         for k, factor in enumerate(terms.values()):
             factors[:, k] = factor * weights
-        return site.samples.rows(list(terms), factors, site.dofs.start, self.unknowns)
+        return spline_samples(site.samples).rows(
+            list(terms), factors, site.dofs.start, self.unknowns
+        )
 
     def project(self, values: Floats) -> Floats:
         """A faint penalty on curvature continues the spline smoothly across slivers.
@@ -111,7 +134,7 @@ class Collocation(Form):
             cut = site.space.cut
             rule = sampling.whole_cell_points(cut, site.space.degree + 1)
             samples, (hx, hy) = (
-                Samples(site.space, rule.element, rule.points),
+                spline_samples(site.space.at(rule.element, rule.points)),
                 cut.sides[rule.element].T,
             )
             for term in (2, 0), (1, 1), (0, 2):
@@ -159,7 +182,7 @@ class Volumes(Collocation):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class _EdgeRows:
+class _BoundaryRows:
     blocks: Blocks
     patch: Patch
     data_weights: Values
@@ -172,11 +195,11 @@ class CollocationOperator:
         self.t = t
         self.tensors = [site.diffusivity(t, None) for site in form.sites]
 
-    def factor(self, shift: Sequence[Values], scale: Sequence[float]) -> "CollocationSolver":
+    def prepare(self, shift: Sequence[Values], scale: Sequence[float]) -> "CollocationSolver":
         form, method = self.form, self.form.plan.method
         blocks, weights = [], np.empty(form.points)
         shared: list[tuple[Patch, Ints, Values]] = []
-        edges: list[_EdgeRows] = []
+        boundaries: list[_BoundaryRows] = []
         for site, tensor, density, step in zip(form.sites, self.tensors, shift, scale, strict=True):
             terms = form.terms(site, tensor, density, self.t)
             weight: Values = step
@@ -189,15 +212,15 @@ class CollocationOperator:
             weights[site.span] = weight
             for patch in (patch for patch in form.patches if patch.side.site is site):
                 if isinstance(patch.law, Link):
-                    edges += self._link_rows(patch, patch.law)
+                    boundaries += self._link_rows(patch, patch.law)
                 elif (place := form.shared_rows.get((site.part, patch.index))) is not None:
                     shared.append(
                         (patch, site.span.start + place, self._share(patch, place, terms, step))
                     )
                 else:
-                    edges.append(self._condition_rows(patch))
+                    boundaries.append(self._condition_rows(patch))
             blocks.append(form.rows(site, terms, weight))
-        return CollocationSolver(form, blocks, weights, shared, edges)
+        return CollocationSolver(form, blocks, weights, shared, boundaries)
 
     def _law(self, patch: Patch) -> tuple[Values, Floats | None, Values]:
         """a, b and c in a u + b . grad u = c datum."""
@@ -234,32 +257,32 @@ class CollocationOperator:
             weight *= np.sqrt(patch.rule.weights * side.width) / size
         return weight
 
-    def _condition_rows(self, patch: Patch) -> _EdgeRows:
+    def _condition_rows(self, patch: Patch) -> _BoundaryRows:
         value, direction, datum = self._law(patch)
         weight = self._weights(patch, value, float(direction is not None))
         direction = None if direction is None else direction * weight[:, None]
-        blocks = patch.side.blocks(value * weight, direction, self.form.unknowns)
-        return _EdgeRows(blocks, patch, datum * weight, isinstance(patch.law, Dirichlet))
+        blocks = side_blocks(patch.side, value * weight, direction, self.form.unknowns)
+        return _BoundaryRows(blocks, patch, datum * weight, isinstance(patch.law, Dirichlet))
 
-    def _link_rows(self, patch: Patch, link: Link) -> list[_EdgeRows]:
+    def _link_rows(self, patch: Patch, link: Link) -> list[_BoundaryRows]:
         first, second, law, width = patch.side, patch.beyond, link.law, self.form.unknowns
         assert second is not None
         near, far = first.diffusivity(self.t, None), second.diffusivity(self.t, None)
         normals = first.normals
-        beyond = second.matrix(-1 / law.partition, law.resistance * far.times(normals), width)
-        value = first.matrix(1.0, None, width) + beyond
+        beyond = side_matrix(second, -1 / law.partition, law.resistance * far.times(normals), width)
+        value = side_matrix(first, 1.0, None, width) + beyond
         value_weight = self._weights(
             patch, max(1, 1 / law.partition), law.resistance * far.along(normals)
         )
         if law.match == "gradient":
             near = far = Tensor(1.0, 0.0, 1.0)
-        flux = first.matrix(0.0, near.times(normals), width) - second.matrix(
-            0.0, far.times(normals), width
+        flux = side_matrix(first, 0.0, near.times(normals), width) - side_matrix(
+            second, 0.0, far.times(normals), width
         )
         flux_weight = self._weights(patch, 0.0, np.maximum(near.along(normals), far.along(normals)))
         centers = first.site.space.cut.centers
         return [
-            _EdgeRows(
+            _BoundaryRows(
                 grouped(scaled_rows(weight, rows), first.element, centers), patch, datum, True
             )
             for rows, weight, datum in (
@@ -268,12 +291,9 @@ class CollocationOperator:
             )
         ]
 
-    def outflow(self, coefficients: Floats, edge: Floats) -> list[tuple[Patch, Floats]]:
-        def gauss_rule(site: Site, law: Condition | Link, arcs: Bools) -> BoundaryRule:
-            return boundary_rule(site.space.cut, arcs, site.space.degree)
-
+    def outflow(self, coefficients: Floats, boundary: Floats) -> list[tuple[Patch, Floats]]:
         result = []
-        for patch in self.form.find_patches(gauss_rule):
+        for patch in self.form.gauss_patches:
             conormal = patch.side.diffusivity(self.t, None).times(patch.rule.normals)
             result.append((patch, -patch.rule.weights * patch.side.slope(coefficients, conormal)))
         return result
@@ -286,22 +306,22 @@ class CollocationSolver:
         blocks: list[Blocks],
         weights: Floats,
         shared: list[tuple[Patch, Ints, Values]],
-        edges: list[_EdgeRows],
+        boundaries: list[_BoundaryRows],
     ) -> None:
         self._form = form
         self._weights = weights
         self._shared = shared
-        self._edges = edges
-        exact = [False] * len(blocks) + [rows.exact for rows in edges]
-        blocks = blocks + [rows.blocks for rows in edges]
+        self._boundaries = boundaries
+        exact = [False] * len(blocks) + [rows.exact for rows in boundaries]
+        blocks = blocks + [rows.blocks for rows in boundaries]
         self.system = LeastSquares.for_plan(blocks, exact, form.unknowns, form.plan)
 
-    def right_side(self, load: Floats, edge: Floats) -> Floats:
+    def right_side(self, load: Floats, boundary: Floats) -> Floats:
         inner = self._weights * load
         for patch, place, weights in self._shared:
-            inner[place] += weights * edge[patch.span]
+            inner[place] += weights * boundary[patch.span]
         return np.concatenate(
-            [inner, *(rows.data_weights * edge[rows.patch.span] for rows in self._edges)]
+            [inner, *(rows.data_weights * boundary[rows.patch.span] for rows in self._boundaries)]
         )
 
     def reference(self, right: Floats, guess: Floats | None) -> Floats | None:
@@ -322,7 +342,9 @@ class CollocationSolver:
         return self.system.first_solve(right)
 
     def solve(
-        self, load: Floats, edge: Floats, guess: Floats | None, memory: Floats | None = None
+        self, load: Floats, boundary: Floats, guess: Floats | None, memory: Floats | None = None
     ) -> Floats:
-        right = self.right_side(load if memory is None else load + self._form.values(memory), edge)
+        right = self.right_side(
+            load if memory is None else load + self._form.values(memory), boundary
+        )
         return self.system.solve(right, self.reference(right, guess))

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from .._arrays import Bools, Floats, Ints, Sparse, offsets
+from .._arrays import Floats, Ints, Sparse, offsets
 from .._cached import cached_property
 from ..linalg import QR, Blocks
 from ..linalg.krylov import gmres
@@ -20,13 +20,14 @@ from ..model.conditions import Condition, Flux, Neumann, Robin
 from ..model.contacts import Link
 from ..model.data import Values, is_nonzero
 from ..model.diffusivity import Tensor
-from ..model.layout import Part
 from ..model.problem import velocity_at
-from ..model.symmetry import region_weights
 from ..space.numbering import selection
-from ..space.quadrature import BoundaryRule, Rule, boundary_rule
-from ..space.splines import DX, DY, VALUE, Space
-from .form import Form, Patch, Side, Site, grouped, scaled_rows
+from ..space.pieces import Pieces
+from ..space.quadrature import BoundaryRule, boundary_rule
+from ..space.space import DX, DY, VALUE, Space
+from .discretization import Patch, Side, Site
+from .rows import grouped, scaled_rows, side_matrix, spline_samples, spline_space
+from .weak import WeakForm
 
 # Relative to each column's norm. Solves go through R'R, so its square must exceed round-off; the
 # rows act on corrections only, so they leave no bias.
@@ -36,33 +37,19 @@ _SMALLEST_COLUMN = 1e-4
 _SWEEPS = 3
 
 
-class Energy(Form):
+class Energy(WeakForm):
     signed = False
 
-    def _volume_rule(self, part: Part, space: Space) -> Rule:
-        return space.rule
+    def _space(self, part: int, earlier: Space | None) -> Space:
+        return spline_space(self.layout.parts[part], self.plan, earlier)
 
-    def _boundary_rule(self, site: Site, law: Condition | Link, arcs: Bools) -> BoundaryRule | None:
-        if isinstance(law, Flux) and law.inflow == 0:
-            return None
-        breaks = None
-        if isinstance(law, Link) and self.plan.grid.refined:
-            # Along a grid line, the cells beyond may be finer than those on this side.
-            other = self.sites[law.second]
-            pieces, link = other.space.cut.pieces, self.layout.links.index(law)
-            level = (
-                np.abs(pieces.ends[:, 1] - pieces.ends[:, 0]).min(axis=1)
-                <= other.space.cut.tolerance
-            )
-            breaks = pieces.ends[level & (other.part.link[pieces.arc] == link), 0] - law.shift
-        return boundary_rule(site.space.cut, arcs, site.space.degree, breaks)
+    def _rule_on(
+        self, site: Site, law: Condition | Link, pieces: Pieces, element: Ints
+    ) -> BoundaryRule:
+        return boundary_rule(site.space.cut, pieces, element, site.space.degree)
 
     def _operator(self, t: float | None, coefficients: Floats | None) -> "EnergyOperator":
         return EnergyOperator(self, t, coefficients)
-
-    @cached_property
-    def scales(self) -> list[float]:
-        return region_weights(self.layout)
 
     @cached_property
     def masses(self) -> list[Blocks]:
@@ -78,28 +65,27 @@ class Energy(Form):
                     (site.dofs.start, self.unknowns),
                     np.asarray(scale * site.rule.weights),
                 )
-                tests = site.samples.rows([VALUE], weights[:, None], *place).to_sparse()
+                tests = (
+                    spline_samples(site.samples).rows([VALUE], weights[:, None], *place).to_sparse()
+                )
                 own = (
-                    tests.T.tocsr() @ site.samples.rows([DX, DY], site.velocity, *place).to_sparse()
+                    tests.T.tocsr()
+                    @ spline_samples(site.samples).rows([DX, DY], site.velocity, *place).to_sparse()
                 )
                 result = own if result is None else result + own
         return result
 
     def mass(self, site: Site, density: Values) -> Blocks:
-        space, every = site.space, np.arange(len(site.space.cut))
+        samples = spline_samples(site.samples)
+        space, every = samples.space, np.arange(len(site.space.cut))
         twins = space.twins(every) if isinstance(density, float) else every
-        values = site.samples.kernel.mass(site.rule.weights * density, twins)
+        values = samples.kernel.mass(site.rule.weights * density, twins)
         start = space.local * np.arange(len(every) + 1)
         return space.blocks(start, values, site.dofs.start, self.unknowns)
 
-    def integrate(self, values: Floats, scales: Sequence[float]) -> Floats:
-        """The integral of `values` against each basis function."""
-        return np.concatenate(
-            [
-                scale * site.samples.accumulate(site.rule.weights * values[site.span])
-                for site, scale in zip(self.sites, scales, strict=True)
-            ]
-        )
+    def apply_mass(self, coefficients: Floats) -> Floats:
+        pairs = list(zip(self.scales, self.masses, strict=True))
+        return np.apply_along_axis(lambda c: sum(s * m.gram(c) for s, m in pairs), -1, coefficients)
 
     def factor(self, parts: list[Blocks], weights: list[float], whole: list[Floats]) -> QR:
         """`whole` is, for each site's elements, the squared column norm of an uncut cell."""
@@ -109,10 +95,9 @@ class Energy(Form):
         )
         typical = []
         for site, size in zip(self.sites, whole, strict=True):
-            spread = site.space.extraction.T
-            typical.append(
-                spread @ size.repeat(site.space.local) / (spread @ np.ones(spread.shape[1]))
-            )
+            space = spline_samples(site.samples).space
+            spread = space.extraction.T
+            typical.append(spread @ size.repeat(space.local) / (spread @ np.ones(spread.shape[1])))
         relative = self.plan.method.regularization
         relative = _REGULARIZATION**2 if relative is None else relative
         damping = np.sqrt(relative * (squares + _SMALLEST_COLUMN**2 * np.concatenate(typical)))
@@ -147,7 +132,7 @@ class EnergyOperator:
         self.t = t
         self._state = t, coefficients
         self.tensors = [site.diffusivity(t, coefficients) for site in form.sites]
-        self.width = form.unknowns + form.edge_points
+        self.width = form.unknowns + form.boundary_points
         self.blocks: list[Blocks] = []
         # For each patch with a given flux: the inflow at its points for unit data.
         self._inflows: dict[Patch, Floats] = {}
@@ -171,8 +156,8 @@ class EnergyOperator:
         if isinstance(patch.law, Neumann):
             inflow = inflow * side.diffusivity(*self._state).along(side.normals)
         self._inflows[patch] = inflow
-        trace = side.matrix(self._scale[side.site] * inflow, None, form.unknowns)
-        loading = trace.T @ self._data_columns(patch, 0, form.edge_points)
+        trace = side_matrix(side, self._scale[side.site] * inflow, None, form.unknowns)
+        loading = trace.T @ self._data_columns(patch, 0, form.boundary_points)
         self.loading = loading if self.loading is None else self.loading + loading
 
     def _add_value(self, patch: Patch) -> None:
@@ -190,7 +175,7 @@ class EnergyOperator:
                 )
         jump = -self._data_columns(patch, self.form.unknowns, self.width)
         for side, unit in sides:
-            jump = jump + side.matrix(1 / unit, None, self.width)
+            jump = jump + side_matrix(side, 1 / unit, None, self.width)
 
         tensors = [side.diffusivity(*self._state) for side, _ in sides]
         stiffness = [
@@ -218,7 +203,7 @@ class EnergyOperator:
             if conductance is not None:
                 # A blend that is Robin's term for a small conductance and tends to Dirichlet's.
                 conormal = -self._scale[side.site] * unit * tensors[k].times(side.normals)
-                flux = side.matrix(0.0, conormal, self.width)
+                flux = side_matrix(side, 0.0, conormal, self.width)
                 share = 1 / (conductance + penalty)
                 mismatch = scaled_rows(share, scaled_rows(conductance, jump) - flux)
                 contact = scaled_rows(
@@ -239,7 +224,8 @@ class EnergyOperator:
             )
 
     def _stiffness(self, site: Site, tensor: Tensor, faces: list[_Faces]) -> Blocks:
-        space, count = site.space, len(site.space.cut)
+        samples = spline_samples(site.samples)
+        space, count = samples.space, len(site.space.cut)
         nothing = scipy.sparse.csr_array((0, self.width))
         faces = [
             _Faces(
@@ -250,7 +236,7 @@ class EnergyOperator:
         element = np.concatenate([f.element for f in faces])
         order = np.argsort(element, kind="stable")
         counts = np.bincount(element, minlength=count)
-        values = site.samples.kernel.stiffness(
+        values = samples.kernel.stiffness(
             site.rule.weights,
             tensor.root() * np.sqrt(self._scale[site]),
             offsets(counts),
@@ -269,15 +255,24 @@ class EnergyOperator:
         local = Blocks(start, start, columns, values, space.cut.centers, len(columns))
         return local.times(scipy.sparse.vstack(stack, format="csr"))
 
-    def force(self, coefficients: Floats, edge: Floats) -> Floats:
+    def force(self, coefficients: Floats, boundary: Floats) -> Floats:
         """Half the energy's gradient, in the unknowns and then in the data."""
-        both = np.concatenate((coefficients, edge))
+        both = np.concatenate((coefficients, boundary))
         result = self.blocks[0].gram(both)
         for blocks in self.blocks[1:]:
             result += blocks.gram(both)
         return result
 
-    def factor(self, shift: Sequence[Values], scale: Sequence[float]) -> "EnergySolver":
+    def apply(self, coefficients: Floats) -> Floats:
+        form, nothing = self.form, np.zeros(self.form.boundary_points)
+        forces = np.apply_along_axis(self.force, -1, coefficients, nothing)
+        return forces[..., : form.unknowns]
+
+    def boundary_load(self, boundary: Floats) -> Floats:
+        load = -self.force(np.zeros(self.form.unknowns), boundary)[: self.form.unknowns]
+        return load if self.loading is None else load + self.loading @ boundary
+
+    def prepare(self, shift: Sequence[Values], scale: Sequence[float]) -> "EnergySolver":
         form = self.form
         parts, weights, whole = list(self.blocks), [1.0] * len(self.blocks), []
         for k, (site, density) in enumerate(zip(form.sites, shift, strict=True)):
@@ -291,13 +286,13 @@ class EnergyOperator:
             whole.append(form.scales[k] * (np.min(self.tensors[k].mean) + np.min(density) * areas))
         return EnergySolver(self, shift, form.factor(parts, weights, whole))
 
-    def outflow(self, coefficients: Floats, edge: Floats) -> list[tuple[Patch, Floats]]:
-        force = self.force(coefficients, edge)[self.form.unknowns :]
+    def outflow(self, coefficients: Floats, boundary: Floats) -> list[tuple[Patch, Floats]]:
+        force = self.force(coefficients, boundary)[self.form.unknowns :]
         result = []
         for patch in self.form.patches:
             side = patch.side
             if patch in self._inflows:
-                flux = -self._inflows[patch] * edge[patch.span]
+                flux = -self._inflows[patch] * boundary[patch.span]
                 if isinstance(patch.law, Neumann):
                     flux -= self._inflows[patch] * self.oblique(patch, coefficients)
             else:
@@ -321,11 +316,11 @@ class EnergySolver:
         self.pull: Floats = np.square(np.asarray(qr.regularization))
 
     def solve(
-        self, load: Floats, edge: Floats, guess: Floats | None, memory: Floats | None = None
+        self, load: Floats, boundary: Floats, guess: Floats | None, memory: Floats | None = None
     ) -> Floats:
         operator, form = self._operator, self._operator.form
         result = np.zeros(form.unknowns) if guess is None else guess
-        inflow = 0.0 if operator.loading is None else operator.loading @ edge
+        inflow = 0.0 if operator.loading is None else operator.loading @ boundary
         size = 0.0
         # In a run, regularization towards the last step is part of the scheme.
         for _ in range(1 if form.timed or guess is None else _SWEEPS):
@@ -338,8 +333,8 @@ class EnergySolver:
             residual = inflow + (
                 form.integrate(left, form.scales) if left.any() else np.zeros(form.unknowns)
             )
-            if guess is not None or edge.any():
-                residual -= operator.force(result, edge)[: form.unknowns]
+            if guess is not None or boundary.any():
+                residual -= operator.force(result, boundary)[: form.unknowns]
             if form.drift is not None:
                 residual -= form.drift @ result
                 size = size or self.size(residual)
@@ -350,11 +345,11 @@ class EnergySolver:
         """In units of the columns' norms, which the regularization is proportional to."""
         return float(scipy.linalg.norm(load / np.sqrt(self.pull), check_finite=False))
 
-    def respond(self, load: Floats, size: float) -> Floats:
+    def respond(self, load: Floats, size: float = 0.0) -> Floats:
         """The coefficients for a load. With advection, errors are small against `size`."""
         solve, drift = self.qr.solve_normal, self._operator.form.drift
         if drift is None or not 0 < size < np.inf:
-            return solve(load)
+            return solve(load) if load.ndim == 1 else solve(np.ascontiguousarray(load.T)).T
         units = size * np.sqrt(self.pull)
         return solve(units * gmres(lambda x: x + drift @ solve(units * x) / units, load / units))
 

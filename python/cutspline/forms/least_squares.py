@@ -8,8 +8,8 @@ import scipy
 
 from .._arrays import Floats, Sparse
 from .._cached import cached_property
-from ..adapt.plan import Plan
 from ..linalg import QR, Blocks
+from .plan import Plan
 
 _SCALED_REGULARIZATION = 1e-28  # the square of a few round-offs
 _SMALLEST_COLUMN = 1e-4  # of the largest; smaller ones are regularized as if they were that large

@@ -6,27 +6,33 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._arrays import Floats, Ints, offsets
-from ..adapt.plan import Plan
+from .._log import stage
 from ..linalg.krylov import gmres
 from ..model.conditions import Dirichlet, Neumann, Robin
 from ..model.data import Values, is_nonzero
 from ..model.layout import Layout
 from ..space.cut import components
 from .collocation import Collocation, Volumes
+from .discretization import Discretization, Operator
 from .energy import Energy, EnergyOperator
-from .form import Form, Operator
+from .galerkin import Galerkin
+from .plan import Plan
 
 # A body with no condition on its level is anchored by a decay this far below its slowest mode.
 _ANCHOR = 1e-3
 
 
-def discretize(layout: Layout, plan: Plan, *, timed: bool) -> Form:
-    forms: dict[str, Callable[..., Form]] = {
+def discretize(
+    layout: Layout, plan: Plan, *, timed: bool, earlier: Discretization | None = None
+) -> Discretization:
+    forms: dict[str, Callable[..., Discretization]] = {
+        "elements": Galerkin,
         "energy": Energy,
         "collocation": Collocation,
         "volumes": Volumes,
     }
-    return forms[plan.rows](layout, plan, timed=timed)
+    with stage("cut the grid and numbered the unknowns"):
+        return forms[plan.rows](layout, plan, timed=timed, earlier=earlier)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -42,7 +48,7 @@ class Floating:
         return np.asarray((np.bincount(self.body, self.weights * values) / area)[self.body])
 
 
-class LinearSolver:
+class LinearProblem:
     """Solves (shift + decay) u - div(D grad u) + velocity . grad u - coupling(u) = load.
 
     In a floating body, rate * mean(u) is added to the left side. The mean is then zero if the
@@ -51,7 +57,7 @@ class LinearSolver:
 
     def __init__(
         self,
-        form: Form,
+        form: Discretization,
         operator: Operator,
         shift: Sequence[Values],
         scale: Sequence[float] | None = None,
@@ -71,10 +77,10 @@ class LinearSolver:
                 h + _simplest(anchor.rate[s.span]) for s, h in zip(form.sites, held, strict=True)
             ]
             # Growth or a coupling can fix the level too, though it cannot be factored.
-            lively = np.concatenate(
+            growing = np.concatenate(
                 [np.broadcast_to(t != 0, s.x.shape) for s, t in zip(form.sites, total, strict=True)]
             )
-            fixed = np.bincount(anchor.body, lively)[anchor.body] > 0
+            fixed = np.bincount(anchor.body, growing)[anchor.body] > 0
             self.floating = (
                 None if fixed.all() else dataclasses.replace(anchor, rate=anchor.rate * ~fixed)
             )
@@ -86,23 +92,28 @@ class LinearSolver:
             and isinstance(patch.law, Neumann)
             and not operator.tensors[form.sites.index(patch.side.site)].isotropic
         ]
-        self.direct = operator.factor(held, scale or [1.0] * len(held))
+        with stage("factored %d unknowns", form.unknowns):
+            self.direct = operator.prepare(held, scale or [1.0] * len(held))
         self.is_direct = not (coupling or self._oblique or any(map(is_nonzero, self._surplus)))
 
     def solve(
-        self, load: Floats, edge: Floats, guess: Floats, memory: Floats | None = None
+        self, load: Floats, boundary: Floats, guess: Floats, memory: Floats | None = None
     ) -> Floats:
         if self.is_direct:
-            return self.direct.solve(load, edge, guess, memory)
-        result = self._iterate(load, edge, guess, memory)
+            return self.direct.solve(load, boundary, guess, memory)
+        result = self._iterate(load, boundary, guess, memory)
         # A second round removes what regularization and round-off left in the first.
-        return result if self.form.timed else self._iterate(load, edge, result, memory)
+        return result if self.form.timed else self._iterate(load, boundary, result, memory)
 
-    def _iterate(self, load: Floats, edge: Floats, guess: Floats, memory: Floats | None) -> Floats:
+    def _iterate(
+        self, load: Floats, boundary: Floats, guess: Floats, memory: Floats | None
+    ) -> Floats:
         points = self.form.points
         # The unknown is the data that the factored part needs on top of the given one.
         assumed = self._remainder(guess)
-        first = self.direct.solve(load + assumed[:points], edge + assumed[points:], guess, memory)
+        first = self.direct.solve(
+            load + assumed[:points], boundary + assumed[points:], guess, memory
+        )
         weights = self._weights()
         needed = self._remainder(first)
         size = np.linalg.norm(weights * needed)
@@ -121,7 +132,7 @@ class LinearSolver:
     def _remainder(self, coefficients: Floats) -> Floats:
         """The terms that the factorization lacks, moved to the right side."""
         form = self.form
-        result = np.zeros(form.points + form.edge_points)
+        result = np.zeros(form.points + form.boundary_points)
         load, u = result[: form.points], form.values(coefficients)
         for site, surplus in zip(form.sites, self._surplus, strict=True):
             load[site.span] = surplus * u[site.span]
@@ -137,18 +148,20 @@ class LinearSolver:
     def _weights(self) -> Floats:
         """They give loads and normal derivatives the same units."""
         form = self.form
-        edge = np.ones(form.edge_points)
+        boundary = np.ones(form.boundary_points)
         for patch in self._oblique:
             mean = np.mean(self.operator.tensors[form.sites.index(patch.side.site)].mean)
-            edge[patch.span] = mean * np.sqrt(patch.rule.weights / form.layout.size)
-        return np.concatenate((np.sqrt(np.maximum(form.weights, 1e-12 * form.weights.max())), edge))
+            boundary[patch.span] = mean * np.sqrt(patch.rule.weights / form.layout.size)
+        return np.concatenate(
+            (np.sqrt(np.maximum(form.weights, 1e-12 * form.weights.max())), boundary)
+        )
 
 
 def _simplest(values: Floats) -> Values:
     return float(values[0]) if np.ptp(values) == 0 else values
 
 
-def _floating(form: Form, operator: Operator, shift: Sequence[Values]) -> Floating | None:
+def _floating(form: Discretization, operator: Operator, shift: Sequence[Values]) -> Floating | None:
     if all(
         (density.all() if isinstance(density, np.ndarray) else density)
         or site.part.under(Dirichlet).all()

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Floats
 from ..model import data
-from .form import Form
+from .discretization import Discretization
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Jacobian:
 
 
 class Reaction:
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: Discretization) -> None:
         self._form = form
         self._own = [
             (s.span, own, s.x, s.y)
@@ -78,16 +78,18 @@ class Reaction:
                 result[site.span] += data.shaped("reaction", rate, site.x)
         return result
 
-    def jacobian(self, u: Floats, t: float | None, rate: Floats) -> Jacobian:
-        """By forward differences from `rate`, the reaction at u."""
+    def jacobian(
+        self, u: Floats, t: float | None, rate: Floats, size: float | None = None
+    ) -> Jacobian:
+        """By forward differences from `rate`, the reaction at u, with steps of this size."""
         sites = self._form.sites
         step = np.empty(len(u))
         for site in sites:
-            step[site.span] = 1e-7 * (np.abs(u[site.span]).max() or np.abs(u).max() or 1.0)
+            step[site.span] = size or 1e-7 * (np.abs(u[site.span]).max() or np.abs(u).max() or 1.0)
 
-        def slope(change: Floats, size: Floats | float) -> Floats:
+        def slope(change: Floats, length: Floats | float) -> Floats:
             with np.errstate(all="ignore"):
-                return np.nan_to_num((self(u + change, t) - rate) / size, posinf=0, neginf=0)
+                return np.nan_to_num((self(u + change, t) - rate) / length, posinf=0, neginf=0)
 
         if self._form.layout.coupling is None:
             return Jacobian(slope(step, step), None)

@@ -11,6 +11,7 @@ from ..errors import ConvergenceError
 from ..fractional.varying import DEGREE, VaryingHistory
 from .anderson import fixed_point
 from .equation import Equation, Step, bounded, needs_residual, restored
+from .integrator import Integrator
 from .output import lagrange
 
 # A step on level l is its stage's length over 4^l. Few distinct steps need few factorizations, and
@@ -23,7 +24,7 @@ _FLOOR = 1e-4  # errors are relative to the solution, but to no less than this s
 _MOST_STEPS = 2_000_000
 
 
-class AdaptiveSteps:
+class AdaptiveSteps(Integrator):
     """`stops` rise from 0 to the end, and data may jump at each. Errors count at `outputs`."""
 
     def __init__(
@@ -47,11 +48,11 @@ class AdaptiveSteps:
             for site, order in zip(form.sites, equation.orders, strict=True)
         ]
         self.count = self.stage = self.level = self.position = 0
-        self.now = 0.0
+        self._now = 0.0
         self.values = np.tile(equation.initial, (DEGREE + 1, 1))  # on equal steps, newest first
         self.kappa = [0.0] * len(form.sites)
         self.peak = self.equation.sizes(equation.initial)
-        self.calm = 0  # steps in a row that could have been longer
+        self.easy_steps = 0  # steps in a row that could have been longer
         self.last: Step | None = None
 
     def state(self) -> dict[str, Any]:
@@ -64,7 +65,7 @@ class AdaptiveSteps:
             "values",
             "kappa",
             "peak",
-            "calm",
+            "easy_steps",
             "last",
         )
         return {name: getattr(self, name) for name in names} | {
@@ -74,7 +75,12 @@ class AdaptiveSteps:
     def restore(self, state: dict[str, Any]) -> None:
         for history, modes in zip(self._histories, state.pop("modes"), strict=True):
             history.modes = modes
-        vars(self).update(state, last=restored(state["last"]))
+        state.setdefault("easy_steps", state.pop("calm", 0))  # its name in format version 1
+        vars(self).update(state, last=restored(state["last"]), _now=state["now"])
+
+    @property
+    def now(self) -> float:
+        return self._now
 
     def _wait(self, t: float) -> float:
         """From t to the next output."""
@@ -108,16 +114,20 @@ class AdaptiveSteps:
             self.values = np.vstack((value, self.values[: _KEPT - 1]))
             for site, history in zip(self.equation.form.sites, self._histories, strict=True):
                 history.accept(step, self.values[: DEGREE + 1, site.dofs])
-            self.count, self.position, self.now, self.last = (
+            self.count, self.position, self._now, self.last = (
                 self.count + 1,
                 self.position + 1,
                 t,
                 solved,
             )
-            self.calm = self.calm + 1 if error * _RATIO ** (DEGREE + 1) < 0.7 else 0
+            self.easy_steps = self.easy_steps + 1 if error * _RATIO ** (DEGREE + 1) < 0.7 else 0
             if last:
                 self.stage, self.level, self.position = self.stage + 1, 0, 0
-            elif self.calm >= _RATIO and len(self.values) == _KEPT and self.position % _RATIO == 0:
+            elif (
+                self.easy_steps >= _RATIO
+                and len(self.values) == _KEPT
+                and self.position % _RATIO == 0
+            ):
                 self._lengthen()
             if self.count > _MOST_STEPS:
                 raise ConvergenceError(
@@ -160,13 +170,13 @@ class AdaptiveSteps:
         self.values = (
             np.array([lagrange(back, k / ratio) for k in back]) @ self.values[: DEGREE + 1]
         )
-        self.level, self.position, self.calm = self.level + levels, self.position * ratio, 0
+        self.level, self.position, self.easy_steps = self.level + levels, self.position * ratio, 0
         return True
 
     def _lengthen(self) -> None:
         if self.level > _COARSEST:
             self.values = self.values[::_RATIO].copy()
-            self.level, self.position, self.calm = self.level - 1, self.position // _RATIO, 0
+            self.level, self.position, self.easy_steps = self.level - 1, self.position // _RATIO, 0
 
     def _solve(self, step: float, t: float, iterations: int = 25) -> Step | None:
         equation, form = self.equation, self.equation.form
@@ -176,7 +186,7 @@ class AdaptiveSteps:
             own.append(float(weights.local[0]))
             memory[site.dofs] = own[-1] * past[0] - weights.local[2:] @ (past[1:] - past[0])
             memory[site.dofs] -= weights.recall @ history.modes
-        source, edge = equation.source(t), equation.edge(t)
+        source, boundary = equation.source(t), equation.boundary(t)
         predicted = _PREDICTOR @ self.values[: DEGREE + 1]
         if equation.reaction is not None and (self.position % _RATIO == 0 or iterations == 1):
             self._stabilize(own)
@@ -193,7 +203,7 @@ class AdaptiveSteps:
                     return np.full(form.unknowns, np.nan)
             # Regularizing towards an extrapolation would let invisible modes grow.
             latest = equation.solve(
-                Step(t, shift, load, edge, damped, self.values[0]), step, guess, latest
+                Step(t, shift, load, boundary, damped, self.values[0]), step, guess, latest
             )
             return latest.value
 

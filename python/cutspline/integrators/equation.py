@@ -10,12 +10,15 @@ from .._arrays import Floats, magnitude
 from .._cached import cached_property
 from .._native import core
 from ..errors import BlowUpError
+from ..forms.discretization import Discretization
 from ..forms.energy import Energy, EnergySolver
-from ..forms.form import Form
-from ..forms.linear import LinearSolver
+from ..forms.estimate import Estimate
+from ..forms.linear import LinearProblem
 from ..forms.loads import load_map
 from ..forms.reaction import Reaction
-from ..forms.residual import Fit, assess
+from ..forms.residual import assess
+from ..forms.weak import WeakForm
+from ..model import data
 from ..model.conditions import Condition
 from .sampler import Sampler
 
@@ -25,7 +28,7 @@ _RESIDUAL_EVERY = 64
 
 
 class Step(NamedTuple):
-    """`value` solves (shift + L) u = load + memory with the boundary data `edge`.
+    """`value` solves (shift + L) u = load + memory with the boundary data `boundary`.
 
     `load` is given at the form's points, and `memory` is a spline. Regularization pulls towards
     `before`, the step before.
@@ -34,7 +37,7 @@ class Step(NamedTuple):
     t: float
     shift: tuple[float, ...]
     load: Floats
-    edge: Floats
+    boundary: Floats
     memory: Floats
     before: Floats
     value: Floats = np.zeros(0)
@@ -51,7 +54,7 @@ def needs_residual(count: int) -> bool:
 
 
 class Equation:
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: Discretization) -> None:
         self.form = form
         self.orders = [site.part.problem.order for site in form.sites]
         self.reaction = Reaction(form) if form.layout.reacts else None
@@ -62,27 +65,43 @@ class Equation:
             else np.zeros(form.unknowns)
         )
         self.factorizations = 0
-        self._drifts = any(site.velocity is not None for site in form.sites)
-        self._roots = np.sqrt(form.weights)
-        self._solvers: dict[tuple[float, ...], LinearSolver] = {}
-        sources = [(s.span, "source", s.part.problem.source, s.x, s.y) for s in form.sites]
-        edges = [
-            (p.span, *p.law.given, *p.xy) for p in form.patches if isinstance(p.law, Condition)
-        ]
-        source = Sampler(functools.partial(form.field, "source"), sources)
-        self.edge = Sampler(form.edge, edges)
+        self.drifts = any(site.velocity is not None for site in form.sites)
+        self._solvers: dict[tuple[float, ...], LinearProblem] = {}
+
+    @cached_property
+    def _source(self) -> Sampler:
+        sources = [(s.span, "source", s.part.problem.source, s.x, s.y) for s in self.form.sites]
+        return Sampler(functools.partial(self.form.field, "source"), sources)
+
+    def source(self, t: float) -> Floats:
         # Finite volumes take the source's mean, not its value.
-        self.source = source.checked if form.plan.rows == "volumes" else source
-        self._load_varies = self.reaction is not None or source.varies
-        # Whether the solution does more than relax.
-        self.driven = self._load_varies or self.edge.varies or self._drifts or form.moves
+        return self._source.checked(t) if self.form.plan.rows == "volumes" else self._source(t)
+
+    @cached_property
+    def boundary(self) -> Sampler:
+        patches = self.form.patches
+        given = [(p.span, *p.law.given, *p.xy) for p in patches if isinstance(p.law, Condition)]
+        return Sampler(self.form.boundary, given)
+
+    @cached_property
+    def _load_varies(self) -> bool:
+        return self.reaction is not None or self._source.varies
+
+    @property
+    def driven(self) -> bool:
+        """Whether the solution does more than relax."""
+        return self._load_varies or self.boundary.varies or self.drifts or self.form.varying
+
+    @cached_property
+    def _roots(self) -> Floats:
+        return np.sqrt(self.form.weights)
 
     @cached_property
     def _loads(self) -> "core.LoadMap | None":
         form = self.form
         return (
-            load_map(form, edge=self.edge.varies)
-            if isinstance(form, Energy) and not form.moves
+            load_map(form, boundary=self.boundary.varies)
+            if isinstance(form, Energy) and not form.varying
             else None
         )
 
@@ -93,22 +112,36 @@ class Equation:
             else self._loads.evaluate(coefficients)
         )
 
+    def part_norms(self, rows: Floats) -> Floats:
+        """The L2 norm of each row in each part."""
+        form, unit = self.form, float(np.abs(rows).max()) or 1.0
+        rows = rows / unit
+        if isinstance(form, WeakForm):
+            loads = self.__dict__.get("_loads")
+            products = rows * (
+                form.apply_mass(rows) if loads is None else [loads.apply_mass(r) for r in rows]
+            )
+            pairs = zip(form.sites, form.scales, strict=True)
+            squares = [products[:, site.dofs].sum(axis=1) / scale for site, scale in pairs]
+        else:
+            values = np.array([form.values(row) for row in rows])
+            squares = [values[:, site.span] ** 2 @ site.rule.weights for site in form.sites]
+        return np.asarray(unit * np.sqrt(np.abs(squares)).T)
+
     def sizes(self, coefficients: Floats) -> Floats:
         """The L2 norm of each species, or of the one field."""
-        form = self.form
-        if self._loads is not None and isinstance(form, Energy):
-            product = self._loads.apply_mass(coefficients)
-            squares = [
-                product[s.dofs] @ coefficients[s.dofs] / scale
-                for s, scale in zip(form.sites, form.scales, strict=True)
-            ]
-        else:
-            u = form.values(coefficients)
-            squares = [site.rule.weights @ u[site.span] ** 2 for site in form.sites]
-        each = np.abs(squares)
-        return np.asarray(
-            np.sqrt(each if form.layout.kind == "system" else each.sum(keepdims=True))
-        )
+        each = self.part_norms(coefficients[None])[0]
+        return each if self.form.layout.kind == "system" else np.hypot.reduce(each, keepdims=True)
+
+    def initial_errors(self) -> Floats:
+        """For each part, the L2 norms of what the space lacks of the initial values, and of them."""
+        result = np.zeros((len(self.form.sites), 2))
+        for row, site in zip(result, self.form.sites, strict=True):
+            given = data.evaluate("initial", site.part.problem.initial, site.x, site.y)
+            if np.any(given):
+                both = np.array([site.values(self.initial) - given, given + 0 * site.x])
+                row[:] = np.hypot.reduce(both * np.sqrt(site.rule.weights), axis=1)
+        return result
 
     def solve(self, wanted: Step, length: float, state: Floats, like: Step | None) -> Step:
         """Complete a step of this `length` with its value.
@@ -117,24 +150,24 @@ class Equation:
         answer is that one's plus the response to the change in the data. `state` is what a
         diffusivity that depends on u is evaluated with.
         """
-        t, shift, load, edge, memory, before, _ = wanted
+        t, shift, load, boundary, memory, before, _ = wanted
         solver = self._solver(shift, length, t, state)
         direct = solver.direct
         if like is None or like.shift != shift or not solver.is_direct or self._loads is None:
             value = (
-                solver.solve(load, edge, before, memory)
-                if bounded(load) and bounded(edge)
+                solver.solve(load, boundary, before, memory)
+                if bounded(load) and bounded(boundary)
                 else np.nan * before
             )
         else:
             assert isinstance(direct, EnergySolver)
-            factors = None if self._drifts else direct.qr.native
+            factors = None if self.drifts else direct.qr.native
             value = self._loads.advance(
-                factors, direct.pull, wanted, like, self._load_varies, self.edge.varies
+                factors, direct.pull, wanted, like, self._load_varies, self.boundary.varies
             )
             if factors is None:
                 value = like.value + direct.respond(value, direct.size(value))
-        return Step(t, shift, load, edge, memory, before, value)
+        return Step(t, shift, load, boundary, memory, before, value)
 
     def per_unknown(self, values: Sequence[float]) -> Floats | float:
         """One value for each part, spread over its unknowns."""
@@ -144,14 +177,14 @@ class Equation:
 
     def _solver(
         self, shift: tuple[float, ...], step: float, t: float, state: Floats
-    ) -> LinearSolver:
+    ) -> LinearProblem:
         solver = self._solvers.pop(shift, None)
-        if solver is None or self.form.moves:
+        if solver is None or self.form.varying:
             kept = 0 if self.form.unknowns > 20_000 else _KEPT_FACTORS - 1
             for old in list(self._solvers)[: max(len(self._solvers) - kept, 0)]:
                 del self._solvers[old]
             scale = [step**order for order in self.orders]
-            solver = LinearSolver(self.form, self.form.operator(t, state), shift, scale)
+            solver = LinearProblem(self.form, self.form.operator(t, state), shift, scale)
             self.factorizations += 1
         self._solvers[shift] = solver
         return solver
@@ -166,7 +199,20 @@ class Equation:
         bound = self.reaction.jacobian(u, t, rate).stiffness()
         return [float(bound[site.span].max()) for site in self.form.sites]
 
-    def fit(self, step: Step) -> Fit:
+    def roughness(self, coefficients: Floats) -> Estimate:
+        """A first guess at the error of splines: their highest derivative's jumps, roughly."""
+        local, norms = [], np.zeros((1, len(self.form.sites), 2))
+        norms[0, :, 1] = self.part_norms(coefficients[None])[0]
+        for k, site in enumerate(self.form.sites):
+            rule, width = site.rule, site.widths.max(axis=1) / (2 * np.pi)
+            bend = width**2 * np.hypot(*(site.values(coefficients, d) for d in ((2, 0), (0, 2))))
+            unit = max(np.abs(site.values(coefficients)).max(), bend.max(), 1e-300)
+            errors = (bend / unit) ** (site.space.degree + 1)
+            local.append(unit * np.sqrt(np.bincount(rule.element, rule.weights * errors))[None])
+            norms[0, k, 0] = np.hypot.reduce(local[-1][0])
+        return Estimate(self.form, local, norms)
+
+    def assess(self, step: Step) -> Estimate:
         """A residual acts for the whole time so far, so that replaces the step in the shift."""
         form = self.form
         rates = [step.t**-order for order in self.orders]
@@ -174,17 +220,22 @@ class Equation:
             step.memory - self.per_unknown(np.subtract(step.shift, rates).tolist()) * step.value
         )
         load = step.load + np.concatenate([site.values(memory) for site in form.sites])
-        lost = self.initial_values - np.concatenate(
-            [site.values(self.initial) for site in form.sites]
-        )
-        return assess(
-            form, form.operator(step.t, step.value), step.value, load, step.edge, rates, lost
-        )
+        lost = self.initial_values - form.values(self.initial) if self.initial.any() else None
+        operator = form.operator(step.t, step.value)
+        return assess(operator, step.value, load, step.boundary, rates, self._adjoint, lost)
+
+    def _adjoint(self) -> LinearProblem:
+        """Any factorization will do; the one with the least shift reaches farthest."""
+        if not self._solvers:
+            return LinearProblem(
+                self.form, self.form.operator(0.0, self.initial), [1.0] * len(self.orders)
+            )
+        return self._solvers[min(self._solvers)]
 
     def blow_up(self, t: float, *, equal_steps: bool = True) -> BlowUpError:
         # Data that turned NaN is no blow-up, and these name it.
         self.form.field("source", t)
-        self.form.edge(t)
+        self.form.boundary(t)
         cures = ["use more steps" if equal_steps else "tighten tol"]
         if self.reaction is not None:
             cures += ["raise stabilization"] * equal_steps + [

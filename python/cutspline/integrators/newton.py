@@ -6,8 +6,8 @@ import numpy as np
 
 from .._arrays import Floats
 from ..errors import ConvergenceError
-from ..forms.form import Form
-from ..forms.linear import LinearSolver
+from ..forms.discretization import Discretization
+from ..forms.linear import LinearProblem
 from ..forms.reaction import Reaction
 
 _CONVERGED = 1e-11
@@ -15,8 +15,10 @@ _ROUND_OFF = 1e-7  # a correction this small that stops shrinking is noise
 _SHORTEST_STEP = 1e-8
 
 
-def newton(form: Form, source: Floats, edge: Floats, start: Floats) -> Floats:
-    """A diffusivity that depends on u is taken from the last iterate."""
+def newton(
+    form: Discretization, source: Floats, boundary: Floats, start: Floats
+) -> tuple[Floats, LinearProblem]:
+    """The solution and the last linearization. A diffusivity is taken from the last iterate."""
     reaction, current = Reaction(form), start
     lagged = form.layout.diffusivity_needs_solution
     reaction(form.values(current), None, checked=True)
@@ -26,13 +28,13 @@ def newton(form: Form, source: Floats, edge: Floats, start: Floats) -> Floats:
 
     previous, largest, relaxation = np.inf, 0.0, 1.0
     for _ in range(300 if lagged else 80):
-        correction = _linearize(form, reaction, current, source, edge)
+        correction, linear = _linearize(form, reaction, current, source, boundary)
         step = correction(current)
         length = norm(step)
         largest = max(largest, norm(current))
         size = max(norm(current + step), 1e-6 * largest)
         if length <= _CONVERGED * size or previous / 1.01 <= length <= _ROUND_OFF * size:
-            return current + step
+            return current + step, linear
         if lagged and length > 0.9 * previous:
             relaxation = max(0.7 * relaxation, 0.1)
         previous, damping = length, relaxation
@@ -45,17 +47,17 @@ def newton(form: Form, source: Floats, edge: Floats, start: Floats) -> Floats:
                 raise _failure(length / size)
         current = current + damping * step
         if not lagged and norm(following) <= _CONVERGED * size:
-            return current + following
+            return current + following, linear
     raise _failure(length / size)
 
 
 def _linearize(
-    form: Form, reaction: Reaction, at: Floats, source: Floats, edge: Floats
-) -> Callable[[Floats], Floats]:
+    form: Discretization, reaction: Reaction, at: Floats, source: Floats, boundary: Floats
+) -> tuple[Callable[[Floats], Floats], LinearProblem]:
     u = form.values(at)
     jacobian = reaction.jacobian(u, None, reaction(u, None))
     shift = [-jacobian.diagonal[site.span] for site in form.sites]
-    solver = LinearSolver(form, form.operator(None, at), shift, coupling=jacobian.coupling)
+    solver = LinearProblem(form, form.operator(None, at), shift, coupling=jacobian.coupling)
 
     def correction(coefficients: Floats) -> Floats:
         u = form.values(coefficients)
@@ -65,9 +67,9 @@ def _linearize(
             return np.full(form.unknowns, np.nan)
         if solver.floating is not None and form.layout.reacts:
             load += solver.floating.rate * solver.floating.mean(u)
-        return solver.solve(load, edge, coefficients) - coefficients
+        return solver.solve(load, boundary, coefficients) - coefficients
 
-    return correction
+    return correction, solver
 
 
 def _failure(change: float) -> ConvergenceError:

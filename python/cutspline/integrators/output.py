@@ -60,12 +60,6 @@ class Output:
         pending = self.times[len(self.values) : self.times.searchsorted(t)]
         return [*self.values[: self.times.searchsorted(t)], *map(self.at, pending), value]
 
-    def surprise(self) -> Floats:
-        """How far the last step is off the line in t^power through the two before it."""
-        times, values = zip(*list(self.recent)[-3:], strict=True)
-        nodes = (np.array(times) - self.origin) ** self._power
-        return np.asarray(values[2] - lagrange(nodes[:2], nodes[2]) @ values[:2])
-
     def at(self, t: float) -> Floats:
         for time, value in self.recent:
             if abs(time - t) <= 1e-14 * t:

@@ -17,7 +17,9 @@ class Sampler:
 
     def __init__(self, checked: Callable[[float], Floats], entries: list[Entry]) -> None:
         self.checked = checked
-        self._functions = [(span, name, f, x, y) for span, name, f, x, y in entries if callable(f)]
+        self._functions = [
+            (span, name, f, x, y) for span, name, f, x, y in entries if data.takes_time(name, f)
+        ]
         self.varies = bool(self._functions)
         self._first: Floats | None = None
 

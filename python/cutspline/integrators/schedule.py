@@ -1,7 +1,8 @@
 """How far a run goes, in which steps, and what it keeps."""
 
 import dataclasses
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,16 @@ from ..model import data
 from ..model.method import Method
 from .adaptive import AdaptiveSteps
 from .equation import Equation
+from .integrator import Integrator
 from .uniform import UniformSteps
-
-Stepper = UniformSteps | AdaptiveSteps
 
 _DEFAULT_TOL = 1e-6
 _DEFAULT_STEPS = 1024  # where the paper's scheme is asked for without a number of steps
 _ALL_KEPT_UP_TO = 256
 _FRAMES = 200
+_OBSERVED, _OBSERVED_PER_DECADE = 128, 10  # enough for a smooth curve, also on a logarithmic axis
+_FEWEST_STEPS = 4  # of a run that is extrapolated from, for each factor that it is coarser by
+_MOST_STEPS = 10**9  # days of work, even on the smallest grid
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -44,12 +47,39 @@ class Schedule:
         """The times whose accuracy is looked after."""
         return self.times[self.times > 0] if self.chosen else self.times[-1:]
 
-    def finer(self) -> "Schedule":
+    def observed(self, breaks: Sequence[Floats]) -> Floats:
+        """When a run that needs no steps is shown to probes: more often where its data changes."""
+        even = self.t_end * np.arange(_OBSERVED) / _OBSERVED if self.chosen else self.times
+        first = min(self.watched[0] / 10, self.t_end / 1000)
+        count = round(_OBSERVED_PER_DECADE * math.log10(self.t_end / 25 / first))
+        extra = [even, np.geomspace(first, self.t_end / 25, count)]
+        for own in breaks:
+            widths = np.diff(own)
+            short = (widths < self.t_end / 32) & (widths > 1e-5 * self.t_end)
+            extra.append((own[:-1, None] + widths[:, None] * np.arange(4) / 4)[short].ravel())
+        fixed, more = np.union1d(self.times, self.stops), np.unique(np.concatenate(extra))
+        after = np.minimum(fixed.searchsorted(more), len(fixed) - 1)
+        gaps = np.minimum(np.abs(fixed[after] - more), np.abs(more - fixed[after - 1]))
+        apart = (gaps > 1e-9 * more) & (np.diff(more, prepend=-1) > 1e-9 * more)
+        return np.union1d(fixed, more[apart])
+
+    def companions(self) -> Iterator["Schedule"]:
+        """Runs to compare this one with, the cheapest first."""
         if self.tol is not None:
             # Steps come in powers of four and slip by their fourth power, so a smaller factor
             # could choose the same steps again and see no error.
-            return dataclasses.replace(self, tol=self.tol / 256)
-        return dataclasses.replace(self, steps=2 * (self.steps or 0))
+            tolerances = [self.tol * 256] * (self.tol < 1e-3) + [self.tol / 256]
+            yield from (dataclasses.replace(self, tol=tol) for tol in tolerances)
+            return
+        steps = self.steps or 1
+        ratios = [r for r in (16, 4, 2) if steps >= _FEWEST_STEPS * r**2]
+        for count in [steps // ratio for ratio in ratios] + [2 * steps]:
+            yield dataclasses.replace(self, steps=count)
+
+    def convergence(self, orders: Sequence[float]) -> float:
+        """The power of the number of steps by which their error falls."""
+        # At low orders, the starting weights do not reach the second power of t.
+        return 4 - max(orders) if self.steps is None else min(2, 1 + 2 * min(orders))
 
     def until(self, t: float) -> "Schedule":
         """The same run, cut short at one of its steps."""
@@ -61,7 +91,7 @@ class Schedule:
             jumps=tuple(jump for jump in self.jumps if jump < t),
         )
 
-    def stepper(self, equation: Equation) -> Stepper:
+    def stepper(self, equation: Equation) -> Integrator:
         if self.steps is None:
             assert self.tol is not None
             return AdaptiveSteps(equation, self.stops, self.times, self.tol)
@@ -101,7 +131,7 @@ def make_schedule(
             "chosen ones; give only one kind"
         )
     if equal or (tol is None and not len(stops) and not method.scaled):
-        steps = _DEFAULT_STEPS if steps is None else data.integer("steps", steps, 1, 10**10)
+        steps = _DEFAULT_STEPS if steps is None else data.integer("steps", steps, 1, _MOST_STEPS)
         if isinstance(corrections, int | tuple):
             count = corrections if isinstance(corrections, int) else len(corrections)
             if count > steps:

@@ -12,11 +12,12 @@ from ..fractional.history import History
 from ..fractional.weights import StartingWeights, convolution_weights
 from .anderson import fixed_point
 from .equation import Equation, Step, bounded, needs_residual, restored
+from .integrator import Integrator
 
 _CHECK_EVERY = 16  # steps between looks at the reaction's stiffness, once the start is over
 
 
-class UniformSteps:
+class UniformSteps(Integrator):
     """`exponents` holds each part's corrections."""
 
     def __init__(
@@ -95,14 +96,14 @@ class UniformSteps:
             memory *= rate
             memory += base
             predicted, load = self.values[0], equation.source(t)
-            if form.moves or any(self.kappa):
+            if form.varying or any(self.kappa):
                 predicted = self._extrapolate(self.values, self._dofs)
                 memory += kappa * predicted
             if equation.reaction is not None:
                 load = load + self._extrapolate(self.reactions, self._spans)
             like = None if needs_residual(self.count) else self.last
             step = equation.solve(
-                Step(t, shift, load, equation.edge(t), memory, self.values[0].copy()),
+                Step(t, shift, load, equation.boundary(t), memory, self.values[0].copy()),
                 self._step,
                 predicted,
                 like,
@@ -206,7 +207,10 @@ class UniformSteps:
                 )
             matrices.append(rate * matrix)
         times = [self.time(n) for n in range(1, count + 1)]
-        sources, edges = [equation.source(t) for t in times], [equation.edge(t) for t in times]
+        sources, boundaries = (
+            [equation.source(t) for t in times],
+            [equation.boundary(t) for t in times],
+        )
         latest: list[Step | None] = [None] * count
 
         def update(values: Floats) -> Floats:
@@ -221,9 +225,16 @@ class UniformSteps:
                 if not bounded(load):
                     return np.full_like(values, np.nan)
                 wanted = Step(
-                    t, shift, load, edges[k], memory[k], result[k - 1] if k else equation.initial
+                    t,
+                    shift,
+                    load,
+                    boundaries[k],
+                    memory[k],
+                    result[k - 1] if k else equation.initial,
                 )
-                step = latest[k] = equation.solve(wanted, self._step, values[k], latest[k])
+                step = latest[k] = self.last = equation.solve(
+                    wanted, self._step, values[k], latest[k]
+                )
                 result[k] = step.value
             return result
 

@@ -5,7 +5,6 @@ import numpy as np
 from .._arrays import Floats
 from ..model import data
 from ..space.field import Frame
-from ..space.splines import Samples
 
 
 class Lattice:
@@ -27,9 +26,7 @@ class Lattice:
             inside = np.flatnonzero(free & field.domain.contains(*self.points.T))
             self.region[inside] = part
             element = field.space.cut.locate(self.points[inside])
-            order = np.argsort(element, kind="stable")
-            inside = inside[order]
-            samples = Samples(field.space, element[order], self.points[inside])
+            samples = field.space.at(element, self.points[inside], cache=True)
             self._samples.append((inside, samples))
 
     def values(self, frame: Frame) -> Floats:

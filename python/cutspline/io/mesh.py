@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import Floats, Ints
 from ..space.cut import CutCells
 from ..space.field import Frame
-from ..space.splines import Samples, Space
+from ..space.space import Space
 
 
 class Patch:
@@ -66,9 +66,10 @@ class Mesh:
         spaces = [field.space for field in frame.fields]
         self._species = frame.species
         regions = spaces[:1] if self._species else spaces
-        patches = [Patch(s, subdivisions or max(s.degree // 2 + 1, 3)) for s in regions]
+        patches = [Patch(s, subdivisions or s.detail) for s in regions]
+        self._first_space = spaces[0]
         self._samples = [
-            Samples(space, patch.element, patch.points)
+            space.at(patch.element, patch.points)
             for space, patch in zip(regions, patches, strict=True)
         ]
         firsts = np.cumsum([0] + [len(patch.points) for patch in patches[:-1]])
@@ -86,7 +87,7 @@ class Mesh:
         at = self._samples[0]
         return {
             f"u{k}": at.values(field.coefficients)
-            if field.space is at.space
+            if field.space is self._first_space
             else field.space.evaluate(field.coefficients, self.points, [(0, 0)])[0]
             for k, field in enumerate(fields)
         }

@@ -7,6 +7,7 @@ from typing import Any
 from .._cached import cached_property
 from ..geometry import Rectangle
 from . import data
+from .binding import parameters, required_names
 from .data import Data
 from .portable import Portable
 
@@ -62,11 +63,17 @@ class Flux(Condition):
 
 @dataclasses.dataclass(frozen=True)
 class Robin(Condition):
-    """-n . D grad u = transfer (u - ambient). `transfer` takes (x, y), or (x, y, t) in a run."""
+    """-n . D grad u = transfer (u - ambient)."""
 
     transfer: Data
     ambient: Data = 0.0
     where: Where = None
+
+    @property
+    def varying(self) -> bool:
+        """Whether the transfer depends on time. Unlike data, it need not take t in a run."""
+        names = [p.name for p in parameters(self.transfer) or ()] if callable(self.transfer) else []
+        return "t" in names or (bool(names) and len(required_names(self.transfer)) == 3)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Numbers and functions from the user, checked where they enter."""
 
-import inspect
 import math
 import numbers
 from collections.abc import Callable, Sequence
@@ -8,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Bools, Floats, magnitude
+from .._arrays import Bools, Floats
+from .binding import bind, parameters
 
 Data = float | Callable[..., Any]
 Values = float | Floats
@@ -20,12 +20,16 @@ def is_nonzero(values: Values) -> bool:
     return bool(values.any() if isinstance(values, np.ndarray) else values)
 
 
+def _brief(value: Any) -> str:
+    return f"an array of shape {value.shape}" if isinstance(value, np.ndarray) else f"{value!r:.80}"
+
+
 def number(name: str, value: Any, *, above: float = -math.inf, least: float = -math.inf) -> float:
     """`value` as a finite float within the bounds."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a number, not {value!r}")
+        raise TypeError(f"{name} must be a number, not {_brief(value)}")
     if not math.isfinite(value):
         raise ValueError(f"{name} must be finite, not {value}")
     result = float(value)
@@ -57,38 +61,37 @@ def data(name: str, value: Any, *, least: float = -math.inf) -> Data:
     try:
         return number(name, value, least=least)
     except TypeError:
-        raise TypeError(f"{name} must be a number or a function, not {value!r}") from None
+        if hasattr(value, "__len__") and not isinstance(value, str):
+            raise TypeError(
+                f"{name} must be a number or a function, not an array. For samples, pass an "
+                "interpolator such as scipy.interpolate.RegularGridInterpolator((x, y), values)"
+            ) from None
+        raise TypeError(f"{name} must be a number or a function, not {value!r:.80}") from None
 
 
-def parameters(function: Any) -> list[str]:
-    """Names of the positional arguments that `function` cannot do without."""
-    try:
-        found = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return []
-    return [p.name for p in found if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
+def takes_time(name: str, value: Any, offered: tuple[str, ...] = SPACE_TIME) -> bool:
+    """Whether a datum may change during a run."""
+    return callable(value) and "t" in bind(name, value, offered).uses
 
 
 def call_unguarded(
-    name: str, function: Callable[..., Any], names: Sequence[str], *arguments: Any
+    name: str,
+    function: Callable[..., Any],
+    names: tuple[str, ...],
+    *arguments: Any,
+    usual: tuple[str, ...] | None = None,
 ) -> Any:
-    """Call a user's function, and explain the two usual ways in which that fails."""
+    """Call a user's function with those of the `arguments` that it asks for; see `bind`."""
+    binding = bind(name, function, names, usual)
+    if binding.uses != names:
+        arguments = tuple(arguments[names.index(used)] for used in binding.uses)
     try:
-        # A ufunc would take a surplus argument for its output.
-        if isinstance(function, np.ufunc) and function.nin != len(arguments):
-            raise TypeError(f"it takes {function.nin}")
-        return function(*arguments)
+        return binding.call(*arguments)
     except (TypeError, ValueError) as error:
-        expected = f"({', '.join(names)})"
-        if not _accepts(function, arguments):
-            raise TypeError(
-                f"{name} must take the arguments {expected} here, "
-                f"but it takes ({', '.join(parameters(function))})"
-            ) from error
         if any(sign in str(error) for sign in ("truth value", "Python scalar", "read-only")):
             raise TypeError(
-                f"{name} must work on whole arrays {expected} and leave them unchanged: use "
-                f"numpy.sin for math.sin, numpy.where for if, & and | for and and or. ({error})"
+                f"{name} must work on whole arrays ({', '.join(names)}) and leave them unchanged: "
+                f"use numpy.sin for math.sin, numpy.where for if, & and | for and and or. ({error})"
             ) from error
         raise
 
@@ -97,16 +100,12 @@ def call_unguarded(
 call = np.errstate(all="ignore")(call_unguarded)
 
 
-def _accepts(function: Callable[..., Any], arguments: Sequence[Any]) -> bool:
-    if isinstance(function, np.ufunc):
-        return function.nin == len(arguments)
-    try:
-        inspect.signature(function).bind(*arguments)
-    except TypeError:
-        return False
-    except ValueError:  # a built-in with no signature
-        pass
-    return True
+def call_with_solution(name: str, function: Callable[..., Any], solution: Any) -> Any:
+    if (found := parameters(function)) is not None and (
+        not found or not found[0].positional or any(p.required for p in found[1:])
+    ):
+        raise TypeError(f"{name} must take one argument, the solution")
+    return function(solution)
 
 
 def shaped(name: str, result: Any, x: Floats) -> Values:
@@ -139,7 +138,7 @@ def require(name: str, holds: Any, what: str, values: Values, x: Floats, y: Floa
 
 def finite(name: str, result: Any, x: Floats, y: Floats, t: float | None = None) -> Values:
     values = shaped(name, result, x)
-    if not math.isfinite(values if isinstance(values, float) else magnitude(values)):
+    if not math.isfinite(values if isinstance(values, float) else np.abs(values).max(initial=0)):
         when = "" if t is None else f" at t = {t:.6g}"
         require(name + when, np.isfinite(values), "finite (no NaN or inf)", values, x, y)
     return values

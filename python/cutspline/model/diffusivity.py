@@ -7,7 +7,10 @@ import numpy as np
 
 from .._arrays import Floats
 from . import data
+from .binding import KNOWN, bind, required_names
 from .data import Values
+
+_OFFERED = "u", "x", "y", "t"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -54,14 +57,9 @@ class Diffusivity:
     def __init__(self, value: Any) -> None:
         self._value = value
         self.constant: Tensor | None = None
-        names = data.parameters(value) if callable(value) else []
-        self.needs_time = len(names) == 4 or (len(names) == 3 and names[2] == "t")
-        self.needs_solution = len(names) == 4 or (len(names) == 3 and names[1:] == ["x", "y"])
-        if len(names) == 3 and not (self.needs_time or self.needs_solution):
-            raise TypeError(
-                f"diffusivity takes ({', '.join(names)}), which is ambiguous: name its arguments "
-                "(x, y), (x, y, t), (u, x, y) or (u, x, y, t)"
-            )
+        self._usual = _usual_arguments(value) if callable(value) else ()
+        uses = bind("diffusivity", value, _OFFERED, self._usual).uses if callable(value) else ()
+        self.needs_time, self.needs_solution = "t" in uses, "u" in uses
         if not callable(value):
             if not _is_matrix(value):
                 scalar = data.number("diffusivity", value, above=0)
@@ -73,11 +71,12 @@ class Diffusivity:
     def __call__(self, x: Floats, y: Floats, t: float | None = None, u: Any = None) -> Tensor:
         if self.constant is not None:
             return self.constant
-        if self.needs_time and t is None:
+        if t is None and "t" in self._usual:
             raise TypeError("diffusivity takes t, which a steady problem does not have")
-        names = ("u",) * self.needs_solution + data.SPACE + ("t",) * self.needs_time
-        arguments = {"u": u, "x": x, "y": y, "t": t}
-        result = data.call("diffusivity", self._value, names, *(arguments[n] for n in names))
+        names = _OFFERED[: 3 if t is None else 4]
+        result = data.call(
+            "diffusivity", self._value, names, *(u, x, y, t)[: len(names)], usual=self._usual
+        )
         if isinstance(result, np.ndarray) and result.shape == (len(x), 2, 2) and len(x) != 2:
             result = np.moveaxis(result, 0, -1)
         if _is_matrix(result):
@@ -103,6 +102,20 @@ class Diffusivity:
             result[:, 0] = (right.xx - left.xx + up.xy - down.xy) / (2 * step)
             result[:, 1] = (right.xy - left.xy + up.yy - down.yy) / (2 * step)
         return result
+
+
+def _usual_arguments(function: Any) -> tuple[str, ...]:
+    names = required_names(function)
+    if names and KNOWN.issuperset(names):
+        return tuple(names)
+    if len(names) != 3:
+        return _OFFERED if len(names) == 4 else data.SPACE
+    if names[2] == "t" or names[1:] == ["x", "y"]:
+        return _OFFERED[1:] if names[2] == "t" else _OFFERED[:3]
+    raise TypeError(
+        f"diffusivity takes ({', '.join(names)}), which is ambiguous: name its arguments "
+        "from u, x, y and t"
+    )
 
 
 def _is_matrix(value: Any) -> bool:

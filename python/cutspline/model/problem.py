@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._arrays import Floats
+from ..errors import warn_accuracy
 from ..geometry import Domain
 from . import data
 from .conditions import Condition, Periodic
@@ -22,12 +23,12 @@ Kind = TypeVar("Kind")
 class Problem(Portable):
     """D^order u = div(diffusivity grad u) - velocity . grad u - decay u + reaction + source.
 
-    Data is a number or a NumPy-vectorised function. `initial` and the coefficients take (x, y).
-    `source` and boundary data take (x, y) in `solve` and (x, y, t) in `evolve`; `reaction` takes
-    u first, then the same.
+    Data is a number or a NumPy-vectorised function, whose arguments are bound by their names: any
+    of x and y, also t in a run for `source`, `reaction`, `diffusivity` and boundary data, and u for
+    `reaction` and `diffusivity`. Other names are taken by position, in the order u, x, y, t.
 
-    `diffusivity` may be a 2x2 nested sequence or return one, and may instead take (x, y, t),
-    (u, x, y) or (u, x, y, t). `velocity` is a pair, or a function that returns one. Of the
+    `diffusivity` may be a 2x2 nested sequence or return one. `velocity` is a pair, or a function
+    that returns one. Of the
     `boundary` conditions the first whose `where` holds applies; the rest is insulated. `order`
     is that of the Caputo derivative, in (0, 1]. In `solve`, `initial` is Newton's first guess.
     """
@@ -51,6 +52,13 @@ class Problem(Portable):
             raise ValueError(f"order must lie in (0, 1], not {self.order}; 1 is ordinary diffusion")
         for name in "decay", "source", "initial":
             store(name, data.data(name, getattr(self, name)))
+        if self.order < 1 and getattr(self.initial, "time", None):
+            warn_accuracy(
+                f"initial is a solution at t = {self.initial.time:g}, and a run of order "  # type: ignore[union-attr]
+                f"{self.order:g} from it starts without the memory of what came before, which "
+                "can change the result entirely. Run from t = 0, with data that jumps. If a fresh "
+                "start is meant, pass lambda x, y: solution(x, y)."
+            )
         if self.reaction is not None and not callable(self.reaction):
             raise TypeError(
                 f"reaction must be a function or None, not {self.reaction!r}; "

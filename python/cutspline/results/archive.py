@@ -15,7 +15,7 @@ import numpy as np
 from .._files import FilePath, replacing
 from .checks import integer, require
 
-VERSION = 1
+VERSION = 2
 _HEADER = "cutspline.json"
 
 
@@ -39,6 +39,10 @@ def write(path: FilePath, kind: str, content: Any) -> None:
 
 def read(path: FilePath, *kinds: str) -> tuple[str, Any]:
     """The kind, which is one of `kinds`, and the content."""
+    return read_versioned(path, *kinds)[:2]
+
+
+def read_versioned(path: FilePath, *kinds: str) -> tuple[str, Any, int]:
     with open(path, "rb") as file, damage_reported(path), zipfile.ZipFile(file) as archive:
 
         def decode(item: dict[str, Any]) -> Any:
@@ -49,7 +53,7 @@ def read(path: FilePath, *kinds: str) -> tuple[str, Any]:
         header = json.loads(text)
         version, kind = integer("the version", header["version"], 1), header["kind"]
         if version <= VERSION and kind in kinds:
-            return kind, json.loads(text, object_hook=decode)["content"]
+            return kind, json.loads(text, object_hook=decode)["content"], version
     require_version(str(path), version)
     raise ValueError(f"{path} holds a {kind!s:.40}, not a {' or '.join(kinds)}")
 

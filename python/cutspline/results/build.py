@@ -1,72 +1,50 @@
-"""From a form's coefficients to a Solution."""
-
-import functools
-from collections.abc import Callable
+"""From a discretization's coefficients to results."""
 
 import numpy as np
 
 from .._arrays import Floats
-from ..forms.form import Form
+from ..forms.discretization import Discretization, Patch
 from ..model.contacts import Link
 from ..space.field import Field
 from .flow import Flow
-from .solution import Snapshot, Solution
+from .snapshot import Snapshot
+from .solution import Solution
 
-# Up to these sizes, saving a result computes its error estimate.
-_CHEAP_STEADY = 100_000  # unknowns
-_CHEAP_RUN = 1_000_000  # steps times unknowns
-_OVERHEAD = 200  # a step costs at least as much as this many unknowns
+_NO_SHIFT = np.zeros(2)
+
+
+def make_fields(form: Discretization, coefficients: Floats) -> list[Field]:
+    return [Field(site.space, coefficients[site.dofs]) for site in form.sites]
 
 
 def make_solution(
-    form: Form,
+    form: Discretization,
     coefficients: Floats,
     t: float | None,
-    better: Callable[[], Solution],
-    data_time: float | None = None,
-    steps: int | None = None,
-    edge: Floats | None = None,
+    outflows: list[tuple[Patch, Floats]] | None,
+    errors: Floats | None,
 ) -> Solution:
-    """`better` solves again more finely, if the error estimate is asked for.
-
-    `steps` is the length of the finished run that this solution belongs to. `edge` is the boundary
-    data, if not the form's own.
-    """
-
-    def distances(snapshot: Snapshot) -> Floats:
-        pairs = zip(snapshot.fields, better()._fields, strict=True)
-        return np.array([own.distance(other) for own, other in pairs])
-
-    fields = [Field(site.space, coefficients[site.dofs]) for site in form.sites]
-    if t is None:
-        cheap = form.unknowns <= _CHEAP_STEADY and edge is None  # a cell problem has its own
-    else:
-        cheap = steps is not None and steps * max(form.unknowns, _OVERHEAD) <= _CHEAP_RUN
-    flows = functools.partial(_flows, form, coefficients, data_time, edge)
-    return Solution(Snapshot(form.layout.kind, fields, t, flows, distances, cheap=cheap))
+    flows = None if outflows is None else make_flows(form, outflows)
+    return Solution(Snapshot(form.layout.kind, make_fields(form, coefficients), t, flows, errors))
 
 
-def _flows(form: Form, coefficients: Floats, t: float | None, edge: Floats | None) -> list[Flow]:
-    flows, edge = [], form.edge(t) if edge is None else edge
-    for patch, values in form.operator(t, coefficients).outflow(coefficients, edge):
-        pieces, link = patch.rule.pieces, patch.law
-        assert pieces is not None and patch.rule.piece is not None
-        part, stretch = (
-            form.sites.index(patch.side.site),
-            (pieces.arc, pieces.s, np.bincount(patch.rule.piece)),
-        )
+def make_flows(form: Discretization, outflows: list[tuple[Patch, Floats]]) -> list[Flow]:
+    flows = []
+    for patch, values in outflows:
+        stretches, link = patch.rule.stretches, patch.law
+        assert stretches is not None
+        part = form.sites.index(patch.side.site)
         if not isinstance(link, Link):
-            flows.append(Flow(part, -1, part, np.zeros(2), *stretch, values))
+            flows.append(Flow(part, -1, part, _NO_SHIFT, *stretches, values))
             continue
         # A periodic face is part of the outer boundary.
         first, second = (-1, -1) if link.shift.any() else (link.first, link.second)
+        entering = values
         if link.law.match == "gradient" and patch.beyond is not None:
             near, far = (
-                s.diffusivity(t, coefficients).along(s.normals) for s in (patch.side, patch.beyond)
+                s.diffusivity(0.0, None).along(s.normals) for s in (patch.side, patch.beyond)
             )
             entering = values * far / near
-        else:
-            entering = values
-        flows.append(Flow(part, second, part, np.zeros(2), *stretch, values))
-        flows.append(Flow(link.second, first, part, link.shift, *stretch, -entering))
+        flows.append(Flow(part, second, part, _NO_SHIFT, *stretches, values))
+        flows.append(Flow(link.second, first, part, link.shift, *stretches, -entering))
     return flows

@@ -1,25 +1,20 @@
 """Boundary fluxes as plain data. Their pieces are the same at all times, and are stored once."""
 
-import contextlib
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..space.splines import Space
+from ..space.space import Space
 from .checks import floats, indices, integer, require
 from .flow import Flow
-from .solution import Snapshot
+from .snapshot import Snapshot
 
 _MOST_POINTS = 1000  # on one piece
 
 
 def pack_flows(snapshots: Sequence[Snapshot]) -> dict[str, Any]:
-    found = {}
-    for k, snapshot in enumerate(snapshots):
-        # Boundary data may be undefined at a saved time, as 1 / sqrt(t) is at the start.
-        with contextlib.suppress(Exception):
-            found[k] = snapshot.flows
+    found = {k: s.flows for k, s in enumerate(snapshots) if s.flows is not None}
     stretches = [
         vars(series[0]) | {"values": np.array([flow.values for flow in series])}
         for series in zip(*found.values(), strict=True)

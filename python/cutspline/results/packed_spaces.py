@@ -1,4 +1,4 @@
-"""A spline space as plain arrays that do not depend on how elements are numbered."""
+"""A space as plain arrays that do not depend on how elements are numbered."""
 
 from typing import Any
 
@@ -6,12 +6,15 @@ import numpy as np
 import scipy
 
 from .._arrays import Floats, Ints, Sparse
-from .._native import thread_count
+from .._native import core, thread_count
 from ..geometry import Arcs
 from ..model.method import MOST_DEGREE
 from ..space.cut import CutCells, snapping_tolerance
+from ..space.elements import ElementSpace
+from ..space.enrichment import Corners, Enrichment
 from ..space.grid import Grid
-from ..space.splines import Space
+from ..space.space import Space
+from ..space.splines import SplineSpace
 from .checks import floats, indices, integer, require
 
 _MOST_LEVELS = 40
@@ -19,18 +22,64 @@ _QUARTERS = np.array([[1, 0, 0], [1, 0, 1], [1, 1, 0], [1, 1, 1]])
 
 
 def pack_space(space: Space) -> dict[str, Any]:
-    cut, matrix = space.cut, space.extraction
-    return {
+    cut = space.cut
+    common = {
         "arcs": {"coefficients": cut.arcs.coefficients, "following": cut.arcs.following},
         "grid": pack_grid(cut.grid),
-        "basis": space.family,
-        "degree": int(space.degree),
         "separate": bool(cut.separate),
         "cells": cut.cells,
         "witnesses": _witnesses(cut),
+    }
+    if isinstance(space, ElementSpace):
+        return common | _pack_elements(space)
+    assert isinstance(space, SplineSpace)
+    matrix = space.extraction
+    return common | {
+        "basis": space.family,
+        "degree": int(space.degree),
         "unknowns": int(space.size),
         "extraction": {"indptr": matrix.indptr, "indices": matrix.indices, "data": matrix.data},
     }
+
+
+def _pack_elements(space: ElementSpace) -> dict[str, Any]:
+    frames, shapes, transforms = space.native.save()
+    enrichment = space.enrichment
+    return {
+        "basis": "elements",
+        "owners": space.owner,
+        "degrees": space.degrees,
+        "frames": frames,
+        "shapes": shapes,
+        "transforms": transforms,
+        "corners": dict(vars(enrichment.corners)),
+        "enrichment": {"start": enrichment.start, "which": enrichment.which},
+    }
+
+
+def _unpack_elements(saved: dict[str, Any], cut: CutCells, source: Ints, pieces: int) -> Space:
+    degrees = indices("a degree", saved["degrees"], 1, MOST_DEGREE + 1, None)
+    count, table, lists = len(degrees), saved["corners"], saved["enrichment"]
+    points = floats("the corners", table["points"], None, 2)
+    terms = floats("the corner functions", table["terms"], None, 5)
+    corners = Corners(
+        points,
+        floats("the corners' frames", table["frames"], len(points), 2, 2),
+        indices("a corner's function", table["start"], 0, len(terms) + 1, len(points) + 1),
+        terms,
+    )
+    which = indices("an element's corner", lists["which"], 0, len(points), None)
+    start = indices("an element's corners", lists["start"], 0, len(which) + 1, count + 1)
+    enrichment = Enrichment(corners, start, which)
+    native = core.Elements.load(
+        degrees,
+        enrichment,
+        floats("the elements' frames", saved["frames"], count, 6),
+        indices("an element's size", saved["shapes"], 1, 2**20, count, 2),
+        floats("the transforms", saved["transforms"], None),
+    )
+    owners = indices("a piece's element", saved["owners"], 0, count, pieces)
+    return ElementSpace(cut, owners[source], degrees, enrichment, native, thread_count(None))
 
 
 def unpack_space(saved: dict[str, Any]) -> Space:
@@ -38,18 +87,20 @@ def unpack_space(saved: dict[str, Any]) -> Space:
     slack = 16 * snapping_tolerance(arcs) + 1e-9 * arcs.size
     for lines, low, high in zip(grid.lines, *arcs.extent, strict=True):
         require(lines[0] - slack <= low and high <= lines[-1] + slack, "the grid misses the shape")
-    basis, degree = saved["basis"], integer("the degree", saved["degree"], 1, MOST_DEGREE + 1)
-    require(basis == "bspline" or (basis, degree) == ("hermite", 3), "the basis is unknown")
     require(isinstance(saved["separate"], bool), "separate is neither true nor false")
     cells = indices("an element's cell", saved["cells"], 0, 2**62, None, 3)
     witnesses = floats("the witnesses", saved["witnesses"], len(cells), 2)
-    local = (degree + 1) ** 2
-    matrix = _matrix(saved["extraction"], local * len(cells), saved["unknowns"])
     cut = CutCells(arcs, grid, separate=saved["separate"])
     source = _match(cut, cells, witnesses)
+    if saved["basis"] == "elements":
+        return _unpack_elements(saved, cut, source, len(cells))
+    basis, degree = saved["basis"], integer("the degree", saved["degree"], 1, MOST_DEGREE + 1)
+    require(basis == "bspline" or (basis, degree) == ("hermite", 3), "the basis is unknown")
+    local = (degree + 1) ** 2
+    matrix = _matrix(saved["extraction"], local * len(cells), saved["unknowns"])
     if not np.array_equal(source, np.arange(len(cells))):
         matrix = matrix[(local * source[:, None] + np.arange(local)).ravel()]
-    return Space(cut, basis, degree, thread_count(None), matrix)
+    return SplineSpace(cut, basis, degree, thread_count(None), matrix)
 
 
 def pack_grid(grid: Grid) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """The result of a run in time."""
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +8,8 @@ import numpy as np
 from .._arrays import Floats
 from ..model import data
 from ..space.field import Series
+from . import archive, packing
+from .checks import floats, integer, require
 from .solution import Solution
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ class Run:
         factorizations: int,
         probe_times: Floats,
         probes: dict[str, Floats],
-        time_error: Callable[[], float],
+        time_error: float | None,
     ) -> None:
         self._solutions = list(solutions)
         self.times: Floats = np.array([solution.time for solution in solutions], dtype=float)
@@ -37,13 +38,12 @@ class Run:
         self.probes = probes
         self._time_error = time_error
 
-    @functools.cached_property
+    @property
     def time_error_estimate(self) -> float:
-        """The largest relative L2 error that the steps leave at t_end or in `save_at`.
-
-        The first use runs again with shorter steps.
-        """
-        return self._time_error()
+        """The largest relative L2 error that is due to time alone, at t_end or in `save_at`."""
+        if self._time_error is None:
+            raise RuntimeError(packing.lacking("time_error_estimate"))
+        return self._time_error
 
     def __repr__(self) -> str:
         times = self.times
@@ -70,20 +70,11 @@ class Run:
         return self._solutions[k]
 
     def save(self, path: "FilePath") -> None:
-        """Write a file that `cutspline.load` reads back without the problem.
-
-        Error estimates are kept if they were asked for before, or if the run is short.
-        """
-        from . import archive
-        from . import packing as results
-
-        archive.write(path, "run", results.pack_run(self))
+        """Write a file that `cutspline.load` reads back without the problem."""
+        archive.write(path, "run", pack_run(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from . import archive
-        from . import packing as results
-
-        return results.unpickle, ("run", archive.VERSION, results.pack_run(self))
+        return _unpickle, (archive.VERSION, pack_run(self))
 
     def export(self, path: "FilePath", *, resolution: int | None = None) -> "list[Path]":
         """Write the saved times for other programs, and return the files written.
@@ -109,3 +100,40 @@ class Run:
         from ..plots.animation import animate
 
         animate(self._series.frames, path, fps, dpi, style)
+
+
+def pack_run(run: Run) -> dict[str, Any]:
+    return packing.pack([solution._snapshot for solution in run._solutions]) | {
+        "steps": int(run.steps),
+        "factorizations": int(run.factorizations),
+        "probe_times": run.probe_times,
+        "probes": [[name, series] for name, series in run.probes.items()],
+        "time_error": None if run._time_error is None else np.array([run._time_error]),
+    }
+
+
+def unpack_run(saved: dict[str, Any], version: int) -> Run:
+    require(saved["times"] is not None, "the run has no times")
+    probe_times, probes = floats("the probe times", saved["probe_times"], None), {}
+    for name, series in saved["probes"]:
+        require(isinstance(name, str), "a probe has no name")
+        shape = len(probe_times), *np.shape(series)[1:]
+        probes[name] = floats("a probe", series, *shape, finite=False)
+    time_error = None
+    if saved["time_error"] is not None:
+        time_error = floats("the time error", saved["time_error"], 1, finite=False).item()
+        require(not time_error < 0, "the time error is negative")
+    return Run(
+        [Solution(snapshot) for snapshot in packing.unpack(saved, version)],
+        integer("the number of steps", saved["steps"], 0),
+        integer("the number of factorizations", saved["factorizations"], 0),
+        probe_times,
+        probes,
+        time_error,
+    )
+
+
+def _unpickle(version: int, content: dict[str, Any]) -> Run:
+    """Pickles name this function."""
+    archive.require_version("this pickle", version)
+    return unpack_run(content, version)

@@ -1,17 +1,19 @@
 """A field over a domain: the result of a steady solve, or one moment of a run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import Floats
-from .._cached import cached_property
 from ..model.where import matches_anywhere
-from ..space.field import Field, Frame
-from ..space.splines import DX, DY, VALUE, Derivative
+from ..space.field import Frame
+from ..space.space import DX, DY, VALUE, Derivative
+from . import archive, packing
+from .checks import integer
 from .flow import Flow
+from .snapshot import Snapshot, relative_error
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -19,44 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from .._files import FilePath
-
-# Halving the cells at least halves the error, so the change is at least half of it. For smooth
-# solutions the change is all of it; this factor lies between.
-_SAFETY = 1.5
-_ROUND_OFF = 1e-15
-
-
-class Snapshot:
-    """All parts at one moment, with what is costly computed when first needed.
-
-    `cheap` says whether the distances are worth computing unasked, to be saved.
-    """
-
-    def __init__(
-        self,
-        kind: str,
-        fields: Sequence[Field],
-        time: float | None,
-        flows: Callable[[], list[Flow]],
-        distances: Callable[["Snapshot"], Floats],
-        *,
-        cheap: bool = False,
-    ) -> None:
-        self.cheap = cheap
-        self.kind = kind
-        self.fields = fields
-        self.time = time
-        self._flows = flows
-        self._distances = distances
-
-    @cached_property
-    def flows(self) -> list[Flow]:
-        return self._flows()
-
-    @cached_property
-    def distances(self) -> Floats:
-        """For each part, the norms of the difference from a better solution, and of that one."""
-        return self._distances(self)
 
 
 class Solution:
@@ -108,16 +72,20 @@ class Solution:
 
     @property
     def error_estimate(self) -> float:
-        """The relative L2 error; for a System, the largest among the species.
+        """The estimated relative L2 error; for a System, the largest among the species."""
+        if self._snapshot.errors is None:
+            raise RuntimeError(packing.lacking("error_estimate"))
+        errors = self._snapshot.errors[self._parts.start : self._parts.stop]
+        return relative_error(errors, species=self._kind == "system")
 
-        The first use solves again with cells and time steps half as large.
-        """
-        distances = self._snapshot.distances[self._parts.start : self._parts.stop]
-        if self._kind != "system":
-            distances = np.hypot.reduce(distances, keepdims=True)
-        miss, size = distances.T
-        relative = miss / np.maximum(np.maximum(size, miss), np.finfo(float).tiny)
-        return float(_SAFETY * relative.max() + _ROUND_OFF)
+    @property
+    def _flows(self) -> list[Flow]:
+        if self._snapshot.flows is None:
+            raise RuntimeError(
+                "the flux at this time was not saved: a checkpoint holds none, and neither does a "
+                "time at which the boundary data failed. Take it from the run that evolve returns."
+            )
+        return self._snapshot.flows
 
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Any:
         values = self._evaluate(x, y, [VALUE])
@@ -157,16 +125,12 @@ class Solution:
             matches_anywhere(where, f.space.cut.arcs) for f in self._fields
         ):
             raise ValueError("where matches no part of the boundary; compare with a tolerance")
-        leaving = [
-            f for f in self._snapshot.flows if f.part in self._parts and f.into not in self._parts
-        ]
+        leaving = [f for f in self._flows if f.part in self._parts and f.into not in self._parts]
         return self._total(leaving, where)
 
     def interface_flux(self, first: int = 0, second: int = 1) -> float:
         """What leaves region `first` of a Composite for region `second`."""
-        flows = [
-            f for f in self._snapshot.flows if (f.part, f.into) == (first, second) and second >= 0
-        ]
+        flows = [f for f in self._flows if (f.part, f.into) == (first, second) and second >= 0]
         if not flows:
             raise ValueError(f"this solution has no interface between regions {first} and {second}")
         return self._total(flows, None)
@@ -188,20 +152,14 @@ class Solution:
         return axes if self._kind == "system" else axes[0]
 
     def save(self, path: "FilePath") -> None:
-        """Write a file that `cutspline.load` reads back without the problem.
-
-        The error estimate is computed and saved too, unless the problem is large.
-        """
-        from . import archive
-        from . import packing as results
-
-        archive.write(path, "solution", results.pack_solution(self))
+        """Write a file that `cutspline.load` reads back without the problem."""
+        archive.write(path, "solution", self._packed())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from . import archive
-        from . import packing as results
+        return _unpickle, (archive.VERSION, self._packed())
 
-        return results.unpickle, ("solution", archive.VERSION, results.pack_solution(self))
+    def _packed(self) -> dict[str, Any]:
+        return packing.pack([self._snapshot]) | {"part": None if self._whole else self._parts.start}
 
     def export(self, path: "FilePath", *, resolution: int | None = None) -> "list[Path]":
         """Write a .vtu file for ParaView, or a .csv table, and return the files written.
@@ -218,3 +176,16 @@ class Solution:
         from ..io.labelled import solution_dataset
 
         return solution_dataset(self._frame, resolution)
+
+
+def unpack_solution(saved: dict[str, Any], version: int) -> Solution:
+    (snapshot,), part = packing.unpack(saved, version), saved["part"]
+    return Solution(
+        snapshot, None if part is None else integer("the part", part, 0, len(snapshot.fields))
+    )
+
+
+def _unpickle(version: int, content: dict[str, Any]) -> Solution:
+    """Pickles name this function."""
+    archive.require_version("this pickle", version)
+    return unpack_solution(content, version)

@@ -1,10 +1,10 @@
 """A domain laid over a grid."""
 
 import numpy as np
-import scipy
 
 from .._arrays import Bools, Floats, Ints, expand_ranges, offsets
 from .._cached import cached_property
+from .._native import core
 from ..geometry import Arcs
 from .grid import Grid
 from .pieces import Pieces, cut_boundary
@@ -13,10 +13,7 @@ from .trapezoids import Trapezoids, decompose, touching
 
 def components(count: int, first: Ints, second: Ints) -> Ints:
     """Labels of a graph's connected parts, in order of their lowest node."""
-    graph = scipy.sparse.coo_array(
-        (np.ones(len(first), dtype=bool), (first, second)), (count, count)
-    )
-    return np.asarray(scipy.sparse.csgraph.connected_components(graph, directed=False)[1])
+    return core.components(count, first, second)
 
 
 def snapping_tolerance(arcs: Arcs) -> float:
@@ -63,15 +60,21 @@ class CutCells:
         return decompose(self.arcs, self.grid, self.pieces, self._full, self.tolerance)
 
     @cached_property
-    def _touching(self) -> list[tuple[Ints, Ints]]:
+    def touching(self) -> list[tuple[Ints, Ints]]:
+        """For each axis, the pairs of trapezoids where the second continues the first."""
         return [touching(self.trapezoids, axis, self.tolerance / 8) for axis in (0, 1)]
+
+    @cached_property
+    def quadrature(self) -> "core.Trapezoids":
+        t = self.trapezoids
+        return core.Trapezoids(self.arcs.coefficients, t.x, t.arc, t.s, t.y)
 
     @cached_property
     def trapezoid_element(self) -> Ints:
         node = self.trapezoids.node
         if not self.separate:
             return self._first_element[node]
-        first, second = self._touching[0]
+        first, second = self.touching[0]
         inner = node[first] == node[second]
         return components(len(node), first[inner], second[inner])
 
@@ -79,7 +82,7 @@ class CutCells:
     def neighbours(self) -> list[tuple[Ints, Ints]]:
         """For each axis, the pairs of elements where the second continues the first."""
         result = []
-        for first, second in self._touching:
+        for first, second in self.touching:
             a, b = self.trapezoid_element[first].astype(np.int64), self.trapezoid_element[second]
             result.append(np.divmod(np.unique((a * len(self) + b)[a != b]), len(self)))
         return result
@@ -105,15 +108,10 @@ class CutCells:
     @cached_property
     def extents(self) -> Floats:
         """Width and height of each element's bounding box."""
-        t, element = self.trapezoids, self.trapezoid_element
-        result = np.empty((len(self), 2))
-        spans = (t.x[:, 0], t.x[:, 1]), (np.minimum(*t.y[:, 0].T), np.maximum(*t.y[:, 1].T))
-        for axis, (start, stop) in enumerate(spans):
-            low, high = np.full(len(self), np.inf), np.full(len(self), -np.inf)
-            np.minimum.at(low, element, start)
-            np.maximum.at(high, element, stop)
-            result[:, axis] = np.maximum(high - low, self.tolerance)
-        return result
+        low, high = np.full((2, len(self), 2), np.inf)
+        np.minimum.at(low, self.trapezoid_element, self.trapezoids.boxes[0])
+        np.minimum.at(high, self.trapezoid_element, -self.trapezoids.boxes[1])
+        return np.asarray(np.maximum(-high - low, self.tolerance))
 
     def locate(self, points: Floats, nodes: Ints | None = None) -> Ints:
         """The element of each point, which must lie in the domain or within round-off of it."""

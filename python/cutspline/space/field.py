@@ -3,11 +3,9 @@
 import dataclasses
 from collections.abc import Sequence
 
-import numpy as np
-
 from .._arrays import Floats
 from ..geometry import Domain
-from .splines import VALUE, Space
+from .space import Space
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -21,15 +19,6 @@ class Field:
 
     def integral(self) -> float:
         return float(self.space.integrals @ self.coefficients)
-
-    def distance(self, better: "Field") -> tuple[float, float]:
-        """The L2 norms of the difference and of `better`."""
-        rule = better.space.rule
-        truth = better.space.at_rule(better.coefficients)
-        miss = self.space.evaluate(self.coefficients, rule.points, [VALUE])[0] - truth
-        unit = max(np.abs(truth).max(), np.abs(miss).max()) or 1.0
-        first, second = (unit * np.sqrt(rule.weights @ (v / unit) ** 2) for v in (miss, truth))
-        return float(first), float(second)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -114,6 +114,12 @@ class Grid:
         return grid.graded(centers, self.cells[children, 0], 0)
 
 
+def even_lines(first: float, last: float, cells: int) -> Floats:
+    lines = first + (last - first) / cells * np.arange(cells + 1.0)
+    lines[-1] = last
+    return lines
+
+
 def _line(lines: Floats, level: Ints, index: Ints) -> Floats:
     """A line has the same floating-point value on every level that it belongs to."""
     coarse = index >> level

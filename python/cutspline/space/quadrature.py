@@ -5,10 +5,10 @@ import functools
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints, expand_ranges
+from .._arrays import Floats, Ints, expand_ranges
 from ..geometry import Arcs
 from .cut import CutCells
-from .pieces import Pieces, divided_at
+from .pieces import Pieces
 from .trapezoids import Trapezoids
 
 _MOST_HALVINGS = 32
@@ -16,8 +16,6 @@ _MOST_HALVINGS = 32
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Rule:
-    """Points in order of element."""
-
     element: Ints
     points: Floats
     weights: Floats
@@ -29,8 +27,8 @@ class BoundaryRule:
     points: Floats
     weights: Floats
     normals: Floats
-    piece: Ints | None = None  # which of `pieces` each point lies on, for Gauss points
-    pieces: Pieces | None = None
+    # For Gauss points, which come in stretches: each one's arc, range of s, and number of points.
+    stretches: tuple[Ints, Floats, Ints] | None = None
 
 
 @functools.cache
@@ -60,14 +58,7 @@ def _points_along(arcs: Arcs, arc: Ints, s: Floats, share: Floats, degree: int) 
     return np.asarray(np.ceil(1.5 + (degree + 2) * np.sqrt(np.minimum(share, 1))), dtype=np.int64)
 
 
-def boundary_rule(
-    cut: CutCells, arcs: Bools, degree: int, breaks: Floats | None = None
-) -> BoundaryRule:
-    """A rule on the marked arcs, for integrands that are piecewise between `breaks` too."""
-    pieces, element = cut.pieces_on(arcs)
-    if breaks is not None and len(breaks):
-        pieces, parent = divided_at(cut.arcs, pieces, breaks, cut.tolerance)
-        element = element[parent]
+def boundary_rule(cut: CutCells, pieces: Pieces, element: Ints, degree: int) -> BoundaryRule:
     box = cut.extents[element] if cut.separate else cut.sides[element]
     share = (np.abs(pieces.ends[:, 1] - pieces.ends[:, 0]) / box).max(axis=1)
     counts = _points_along(cut.arcs, pieces.arc, pieces.s, share, degree)
@@ -82,7 +73,7 @@ def rule_on_pieces(arcs: Arcs, pieces: Pieces, element: Ints, counts: Ints) -> B
     speed = np.hypot(velocity[:, 0], velocity[:, 1])
     normals = velocity[:, ::-1] * (1, -1) / speed[:, None]
     weights = weights * span * speed
-    return BoundaryRule(element[piece], points, weights, normals, piece, pieces)
+    return BoundaryRule(element[piece], points, weights, normals, (pieces.arc, pieces.s, counts))
 
 
 def volume_rule(cut: CutCells, degree: int) -> Rule:

@@ -12,12 +12,10 @@ from ..linalg import Blocks
 from .cut import CutCells
 from .numbering import hierarchical_extraction, selection, tensor_numbering
 from .quadrature import Rule, volume_rule
-
-Derivative = tuple[int, int]
-VALUE, DX, DY = (0, 0), (1, 0), (0, 1)
+from .space import VALUE, Derivative, Space
 
 
-class Space:
+class SplineSpace(Space):
     """`extraction` takes the unknowns to `local` coefficients for each element in turn."""
 
     def __init__(
@@ -26,6 +24,7 @@ class Space:
         self.cut = cut
         self.family = basis
         self.degree = degree
+        self.detail = max(degree // 2 + 1, 3)
         self.threads = threads
         self.basis = core.TensorBasis(cut.grid.lines, degree, hermite=basis == "hermite")
         self.local = (degree + 1) ** 2
@@ -45,20 +44,12 @@ class Space:
         assert self.numbers is not None
         return selection(self.numbers, self.size)
 
-    def __reduce__(self) -> tuple[type["Space"], tuple[object, ...]]:
-        return Space, (self.cut, self.family, self.degree, self.threads, self.extraction)
-
     @cached_property
-    def rule(self) -> Rule:
+    def rule(self) -> Rule:  # type: ignore[override]
         return volume_rule(self.cut, self.degree)
 
-    @cached_property
-    def integrals(self) -> Floats:
-        """Of each basis function."""
-        return Samples(self, self.rule.element, self.rule.points).accumulate(self.rule.weights)
-
-    def at_rule(self, coefficients: Floats, term: Derivative = VALUE) -> Floats:
-        return Samples(self, self.rule.element, self.rule.points).values(coefficients, term)
+    def at(self, element: Ints, points: Floats, *, cache: bool = False) -> "SplineSamples":
+        return SplineSamples(self, element, points, cache=cache)
 
     def placed(self, first: int, width: int) -> Sparse:
         """The extraction from a longer vector, in which this space's unknowns start at `first`."""
@@ -77,16 +68,6 @@ class Space:
         columns = np.arange(start[-1], dtype=np.int32)
         local = Blocks(row_start, start, columns, values, centers, len(columns))
         return local.times(self.placed(first, width))
-
-    def evaluate(self, coefficients: Floats, points: Floats, terms: Sequence[Derivative]) -> Floats:
-        """One row for each derivative, at points of the domain in any order."""
-        element = self.cut.locate(points)
-        order = np.argsort(element, kind="stable")
-        samples = Samples(self, element[order], points[order])
-        result = np.empty((len(terms), len(points)))
-        for row, term in zip(result, terms, strict=True):
-            row[order] = samples.values(coefficients, term)
-        return result
 
     def twins(self, plain: Ints) -> Ints:
         """For each element an earlier one with the same functions up to a shift, or itself.
@@ -109,11 +90,16 @@ class Space:
         return twins
 
 
-class Samples:
-    """A space seen at fixed points, which are in order of element."""
-
-    def __init__(self, space: Space, element: Ints, points: Floats, *, cache: bool = False) -> None:
+class SplineSamples:
+    def __init__(
+        self, space: SplineSpace, element: Ints, points: Floats, *, cache: bool = False
+    ) -> None:
         self.space = space
+        # The core takes points in order of element.
+        self._order: Ints | None = None
+        if (element[1:] < element[:-1]).any():
+            self._order = element.argsort(kind="stable")
+            points = points.take(self._order, 0)
         self.start = offsets(np.bincount(element, minlength=len(space.cut)))
         self.kernel = core.CellPoints(
             space.basis, space.cut.cells, self.start, points, cache, space.threads
@@ -126,10 +112,13 @@ class Samples:
             if space.numbers is None
             else coefficients[space.numbers]
         )
-        return self.kernel.evaluate(term, local)
+        values = self.kernel.evaluate(term, local)
+        if self._order is not None:
+            values[self._order] = values.copy()
+        return values
 
     def accumulate(self, values: Floats) -> Floats:
-        """The transpose of `values`."""
+        values = values if self._order is None else values[self._order]
         return np.asarray(self._transpose @ self.kernel.accumulate(values))
 
     @cached_property
@@ -137,5 +126,16 @@ class Samples:
         return self.space.extraction.T
 
     def rows(self, terms: Sequence[Derivative], factors: Floats, first: int, width: int) -> Blocks:
-        """Row i is the sum over k of factors[i, k] times derivative terms[k] at point i."""
+        """Row i is the sum over k of factors[i, k] times derivative terms[k] at point i.
+
+        The rows come in order of element.
+        """
+        factors = factors if self._order is None else factors.take(self._order, 0)
         return self.space.blocks(self.start, self.kernel.rows(terms, factors), first, width)
+
+    def matrix(
+        self, terms: Sequence[Derivative], factors: Floats, first: int, width: int
+    ) -> Sparse:
+        """The same rows, in the order of the points."""
+        rows = self.rows(terms, factors, first, width).to_sparse()
+        return rows if self._order is None else rows[self._order.argsort()]

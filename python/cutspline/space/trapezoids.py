@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats, Ints, expand_ranges
+from .._cached import cached_property
 from ..geometry import Arcs
 from .grid import Grid
 from .pieces import Pieces
@@ -31,6 +32,15 @@ class Trapezoids:
     def join(cls, groups: list["Trapezoids"]) -> "Trapezoids":
         names = [field.name for field in dataclasses.fields(cls)]
         return cls(*(np.concatenate([getattr(g, name) for g in groups]) for name in names))
+
+    @cached_property
+    def boxes(self) -> tuple[Floats, Floats]:
+        """The lower and the upper corner of each."""
+        low, high = np.empty((2, len(self), 2))
+        low[:, 0], high[:, 0] = self.x.T
+        low[:, 1] = np.minimum(self.y[:, 0, 0], self.y[:, 0, 1])
+        high[:, 1] = np.maximum(self.y[:, 1, 0], self.y[:, 1, 1])
+        return low, high
 
     def lid(self, arcs: Arcs, which: Ints, lid: Ints | int, x: Floats) -> tuple[Floats, Floats]:
         """The parameter and the height of a lid above x."""

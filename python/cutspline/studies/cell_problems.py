@@ -1,15 +1,19 @@
 """The two problems on a cell whose energies are its effective diffusivity."""
 
 import dataclasses
-import functools
 import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._arrays import Floats, offsets
-from ..adapt.plan import Plan
-from ..forms.energy import Energy, EnergyOperator
+from ..adapt.judge import distances
+from ..adapt.refinement import Trial
+from ..forms.discretization import Discretization, Patch
+from ..forms.element_errors import element_errors, energy_errors
+from ..forms.estimate import Estimate
+from ..forms.galerkin_operator import GalerkinOperator
+from ..forms.weak import WeakForm
 from ..geometry import Rectangle
 from ..model.composite import Interface
 from ..model.conditions import INSULATED, Dirichlet
@@ -18,17 +22,21 @@ from ..model.diffusivity import Diffusivity
 from ..model.layout import Layout, Part
 from ..model.periodic import join_axis, on_face
 from ..model.problem import Problem
-from ..results.build import make_solution
-from ..results.solution import Solution
 from ..space.cut import components
+
+# Isolated pieces float. A decay this far below the slowest mode holds them, and sweeps undo it.
+_ANCHOR, _SWEEPS = 1e-6, 3
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class CellSolution:
+    """For the axes of one layout."""
+
     tensor: Floats
+    coefficients: Floats
+    outflows: list[list[tuple[Patch, Floats]]]
+    errors: Floats  # of the fields
     mean: Floats  # of the diffusivity's diagonal over the cell
-    fields: tuple[Solution, Solution]
-    unknowns: int
 
 
 class CellProblems:
@@ -78,59 +86,67 @@ class CellProblems:
         crossed = total.min(axis=1) > 0
         return float((alone[crossed] / total[crossed].sum(axis=1)).max(initial=0))
 
-    def solve(self, plans: list[Plan]) -> CellSolution:
-        """`plans` has one for each layout."""
-        tensor, fields, form = np.zeros((2, 2)), [], None
-        finer = functools.cache(lambda: self.solve([plan.halved() for plan in plans]))
-        for k, (layout, plan) in enumerate(zip(self.layouts, plans, strict=True)):
-            same = form is not None and np.array_equal(form.plan.grid.cells, plan.grid.cells)
-            form = Energy(layout, plan, timed=False, like=form if same else None)
-            axes = [0, 1] if self._periodic else [k]
-            # A new operator each time, so that the form does not hold on to its rows.
-            operator = EnergyOperator(form, None, None)
-            solutions = self._respond(form, operator, axes)
-            for axis, (coefficients, edge) in zip(axes, solutions, strict=True):
-                force = operator.force(coefficients, edge)
-                tensor[axis, axes] = [
-                    force @ np.concatenate(other) / self.cell.area for other in solutions
-                ]
-                better = functools.partial(lambda axis: finer().fields[axis], axis)
-                fields.append(make_solution(form, coefficients, None, better, edge=edge))
-            for axis in axes:
-                if not _connects(form, axis):
-                    tensor[axis, :] = tensor[:, axis] = 0
-            tensors = operator.tensors
-            del operator
-        assert form is not None
+    def axes(self, layout: Layout) -> list[int]:
+        return [0, 1] if self._periodic else [self.layouts.index(layout)]
+
+    def attempt(
+        self, aim: float, form: Discretization, last: Trial[CellSolution] | None
+    ) -> Trial[CellSolution]:
+        """The estimate is that of the tensor's diagonal, with a frame for each axis."""
+        assert isinstance(form, WeakForm)
+        axes, operator = self.axes(form.layout), form.operator()
+        boundary = np.tile(form.boundary(), (len(axes), 1))
+        for patch in form.patches:
+            if isinstance(patch.law, Link):
+                boundary[:, patch.span] = -patch.law.shift[axes, None]
+        slowest = min(float(np.min(t.mean)) for t in operator.tensors) / form.layout.size**2
+        solver = operator.prepare([_ANCHOR * slowest] * len(form.sites), [1.0] * len(form.sites))
+        loads = np.array([operator.boundary_load(row) for row in boundary])
+        coefficients, residuals = np.zeros_like(loads), loads
+        for _ in range(_SWEEPS):
+            coefficients += solver.respond(residuals)
+            residuals = loads - operator.apply(coefficients)
+        outflows = list(map(operator.outflow, coefficients, boundary))
+        work = [
+            sum((boundary[:, p.span] @ flux for p, flux in own), np.zeros(len(axes)))
+            for own in outflows
+        ]
+        tensor = -(residuals @ coefficients.T + work) / self.cell.area
+        connected = np.array([_connects(form, axis) for axis in axes])
+        tensor = (tensor + tensor.T) / 2 * np.outer(connected, connected)
+        values = np.diag(tensor) * self.cell.area
+        if isinstance(operator, GalerkinOperator):
+            errors = element_errors(operator, solver, coefficients, boundary).norms
+            estimate = energy_errors(operator, coefficients, boundary, values)
+        else:
+            errors, estimate = self._compare(form, coefficients, values, last)
+        pairs = list(zip(form.sites, operator.tensors, strict=True))
         mean = np.sum(
-            [
-                [np.sum(site.rule.weights * d) for d in (t.xx, t.yy)]
-                for site, t in zip(form.sites, tensors, strict=True)
-            ],
-            axis=0,
+            [[np.sum(s.rule.weights * d) for d in (t.xx, t.yy)] for s, t in pairs], axis=0
         )
-        return CellSolution(
-            (tensor + tensor.T) / 2, mean / self.cell.area, (fields[0], fields[1]), form.unknowns
-        )
+        form.release()
+        solved = CellSolution(tensor, coefficients, outflows, errors, mean / self.cell.area)
+        return Trial(solved, estimate, np.where(connected, aim, np.inf))
 
-    def _respond(
-        self, form: Energy, operator: EnergyOperator, axes: list[int]
-    ) -> list[tuple[Floats, Floats]]:
-        """Coefficients and boundary data. Regularization fixes the level of isolated pieces."""
-        solver = operator.factor([0.0] * len(form.sites), [1.0] * len(form.sites))
-        result = []
-        for axis in axes:
-            edge = form.edge()
-            for patch in form.patches:
-                if isinstance(patch.law, Link):
-                    edge[patch.span] = -patch.law.shift[axis]
-            result.append(
-                (solver.solve(np.zeros(form.points), edge, np.zeros(form.unknowns)), edge)
-            )
-        return result
+    def _compare(
+        self,
+        form: Discretization,
+        coefficients: Floats,
+        values: Floats,
+        last: Trial[CellSolution] | None,
+    ) -> tuple[Floats, Estimate]:
+        """Splines fall towards the truth, and at least halve their error with their cells."""
+        errors, change = np.ones((len(values), len(form.sites), 2)), values
+        if last is not None:
+            # The level of a periodic field is arbitrary, but alike on both grids.
+            errors = distances(last.form, last.result.coefficients, form, coefficients)
+            change = np.abs(np.diag(last.result.tensor) * self.cell.area - values)
+        norms = np.zeros_like(errors)
+        norms[:, 0] = np.column_stack((change, values))
+        return errors, Estimate(form, [np.zeros((len(values), 1))] * len(form.sites), norms)
 
 
-def _connects(form: Energy, axis: int) -> bool:
+def _connects(form: Discretization, axis: int) -> bool:
     """Whether a path leads from one fixed face to the other, or around the periodic cell."""
     start = offsets(np.array([site.space.cut.body.max() + 1 for site in form.sites]))
     label = {
@@ -147,7 +163,7 @@ def _connects(form: Energy, axis: int) -> bool:
                 np.sign(patch.law.shift[axis]),
             )
         else:
-            other, rise = 0 * own + ground, np.any(form.edge()[patch.span])
+            other, rise = 0 * own + ground, np.any(form.boundary()[patch.span])
         a, b = np.divmod(np.unique(own.astype(np.int64) * (ground + 1) + other), ground + 1)
         edges.append(np.stack((a, b, np.full(len(a), int(rise))), axis=1))
     a, b, rise = np.concatenate(edges).T

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from ..adapt.plan import make_plan
+from ..adapt.refinement import Goal, Trial, first_plan, refine, uses_elements
 from ..errors import warn_accuracy
+from ..forms.discretization import Discretization
 from ..geometry import Domain, Rectangle, cell_of
 from ..model import data
+from ..model.layout import Layout
 from ..model.method import Method, method_or_default, needs_collocation
 from ..model.problem import Problem
 from ..progress import Progress
+from ..results.build import make_solution
 from ..results.solution import Solution
 from .cell_problems import CellProblems, CellSolution
 
@@ -53,9 +56,8 @@ def effective_diffusivity(
 
     cell: by default the image's frame or the bounding box. The medium is cut off at its edges.
     boundary: "periodic", or "fixed" for given values on two faces and none through the others.
-    tol: cells are halved until the relative change is below it. By default 1e-3 if that is cheap,
-        and otherwise 1e-2.
-    method: the grid and degree to start from, and the threads.
+    tol: the relative error to reach. By default 1e-3 if that is cheap, and otherwise 1e-2.
+    method: the threads, or splines of a grid and degree to start from.
     """
     periodic = data.choice("boundary", boundary, ("periodic", "fixed")) == "periodic"
     tol = None if tol is None else data.number("tol", tol, above=0)
@@ -81,18 +83,31 @@ def effective_diffusivity(
             "the opposite edge, which lowers the periodic diffusivity. For a cut-out, use the "
             '"fixed" boundary.'
         )
-    solved, error = _converge(problems, method, tol, progress)
-    for axis in np.flatnonzero(np.diag(solved.tensor) == 0):
+    tensor, fields, error = np.zeros((2, 2)), [], 0.0
+    with Progress(progress) as bar:
+        for layout in problems.layouts:
+            trial, axes = _converge(problems, layout, method, tol, bar), problems.axes(layout)
+            solved = trial.result
+            tensor[np.ix_(axes, axes)] = solved.tensor
+            error = max(error, trial.estimate.relative[np.diag(solved.tensor) > 0].max(initial=0))
+            each = zip(solved.coefficients, solved.outflows, solved.errors, strict=True)
+            fields += [make_solution(trial.form, row, None, *rest) for row, *rest in each]
+    if error > (tol or _TOLERATED):
+        warn_accuracy(
+            f"the effective diffusivity has an estimated error of {error:.2g}, so tol = "
+            f"{tol or _TOLERATED:g} was not met: {trial.shortfall}. Crop the image, or loosen tol."
+        )
+    for axis in np.flatnonzero(np.diag(tensor) == 0):
         warnings.warn(
             f"no path connects the faces along {'xy'[axis]}: "
             "the effective diffusivity is 0 and the tortuosity infinite",
             stacklevel=2,
         )
     with np.errstate(divide="ignore"):
-        tortuosity = solved.mean / np.diag(solved.tensor)
+        tortuosity = solved.mean / np.diag(tensor)
     fractions = np.array([domain.area / cell.area for domain, _ in phases])
     fraction = float(fractions[0]) if isinstance(medium, Domain) else fractions
-    return EffectiveDiffusivity(solved.tensor, tortuosity, fraction, error, solved.fields)
+    return EffectiveDiffusivity(tensor, tortuosity, fraction, float(error), (fields[0], fields[1]))
 
 
 def _phases(medium: Any) -> list[tuple[Domain, Any]]:
@@ -120,41 +135,24 @@ def _clipped(domain: Domain, cell: Rectangle) -> Domain:
 
 
 def _converge(
-    problems: CellProblems, method: Method, tol: float | None, progress: bool | None
-) -> tuple[CellSolution, float]:
-    """The values fall towards the truth, at least halving their error with the cells."""
+    problems: CellProblems, layout: Layout, method: Method, tol: float | None, bar: Progress
+) -> Trial[CellSolution]:
     aim = tol or _AIM
-    if problems.layouts[0].traced and method.degree is None and aim > 1e-4:
-        method = dataclasses.replace(method, degree=2)
     # The error of an energy is the square of its field's, so a rough field will do.
-    plans = [
-        make_plan(layout, method, timed=False, target=aim / 10, rows="energy")
-        for layout in problems.layouts
-    ]
-    with Progress(progress) as bar:
-        solved, error = problems.solve(plans), np.inf
-        while error > aim and solved.tensor.any():
-            next_size = 3.5 * solved.unknowns
-            if tol is None and error < _TOLERATED and next_size > _EASY_UNKNOWNS:
-                break
-            if next_size > _MOST_UNKNOWNS and error < np.inf:
-                warn_accuracy(
-                    f"the effective diffusivity has an estimated error of {error:.2g}, "
-                    "and the next "
-                    f"grid would exceed {_MOST_UNKNOWNS:,} unknowns. Crop the image, or loosen tol."
-                )
-                break
-            if bar.due:
-                bar.update(min(np.sqrt(aim / error), 1), f"about {next_size:,.0f} unknowns")
-            coarse, before = np.diag(solved.tensor), error
-            del solved  # its factors would double the peak of memory
-            plans = [plan.halved() for plan in plans]
-            solved = problems.solve(plans)
-            fine = np.diag(solved.tensor)
-            error = float((np.abs(fine - coarse) / np.where(fine > 0, fine, 1)).max())
-            if aim < error < 1e-9 and error > before / 2:
-                warn_accuracy(
-                    f"tol = {aim:g} was not met: round-off stops the error at {error:.2g}"
-                )
-                break
-    return solved, error if solved.tensor.any() else 0.0
+    if uses_elements(layout, method):
+        plan = first_plan(layout, method, Goal(aim**0.75, _MOST_UNKNOWNS))
+    else:
+        if layout.traced and method.degree is None and aim > 1e-4:
+            method = dataclasses.replace(method, degree=2)
+        plan = first_plan(layout, method, Goal(aim / 10, _MOST_UNKNOWNS), "energy")
+        # As a grid of the user's, it is halved as a whole, which is what the estimate needs.
+        plan = dataclasses.replace(plan, method=Method(1, plan.degree, threads=method.threads))
+
+    def attempt(form: Discretization, last: Trial[CellSolution] | None) -> Trial[CellSolution]:
+        easy = 3 * form.unknowns < _EASY_UNKNOWNS
+        trial = problems.attempt(aim if tol or easy else _TOLERATED, form, last)
+        if bar.due:
+            bar.update(min(max(trial.excess, 1) ** -0.5, 1), f"{form.unknowns:,} unknowns")
+        return trial
+
+    return refine(layout, plan, Goal(aim, _MOST_UNKNOWNS, aim), attempt)

@@ -7,15 +7,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._files import FilePath
-from ..adapt.survey import survey
-from ..integrators.schedule import make_schedule
+from .._log import log
+from ..adapt.defaults import LINEAR_RUN_BUDGET, STEPPED_RUN_BUDGET
+from ..adapt.linear_runs import solve_linear_run
+from ..adapt.refinement import Goal, first_plan, warn_if_short
+from ..adapt.stepped_runs import survey
+from ..errors import warn_accuracy
+from ..forms.linear import discretize
+from ..integrators.equation import Equation
+from ..integrators.schedule import Schedule, make_schedule
+from ..integrators.signals import Inseparable
 from ..model.composite import AnyProblem
-from ..model.layout import lay_out
+from ..model.layout import Layout, lay_out
 from ..model.method import Method, method_or_default
 from ..results.run import Run
 from ..results.solution import Solution
 from .runs.checkpoint import Checkpoint
+from .runs.records import LinearRecord, Record, SteppedRecord
 from .runs.simulation import Simulation
+
+_ABRUPT = 0.03  # equal steps with a larger error than this do not follow the solution
 
 
 def evolve(
@@ -39,8 +50,8 @@ def evolve(
 
     steps: that many equal steps of the paper's scheme. With it go `corrections`, the number m of
         starting weights or their exponents, and `stabilization`, its kappa; both are automatic.
-    tol: the relative error to choose the steps for, 1e-6 if `steps` is not given either.
-        `jumps` lists the times at which data changes abruptly.
+    tol: the relative error of grid and time together, at t_end and in `save_at`; by default 1e-6.
+        A grid given in `method` is kept. `jumps` lists the times at which data changes abruptly.
     save_at: the times to keep, besides t_end. By default every step if there are at most 256,
         and otherwise 200 equal intervals.
     probes: {name: point or function of a solution}, recorded at every step in `run.probes`.
@@ -56,11 +67,55 @@ def evolve(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of a solution, not {callback!r}")
     store = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_every)
-    if store is not None and store.saved is not None:
-        equation = store.equation(layout, method)
-    else:
-        times = schedule.watched if schedule.chosen else np.array([0.1, 1]) * schedule.t_end
-        equation = survey(
-            layout, method, schedule.stops, times, None if tol is None else schedule.tol
+    asked = None if tol is None else schedule.tol
+    record, goal, shortfall = _prepare(layout, method, schedule, asked, store, bool(probes))
+    run, estimate = Simulation(record, probes, callback, store).run(progress)
+    if schedule.steps is not None and estimate is not None and run.time_error_estimate > _ABRUPT:
+        warn_accuracy(
+            "the solution changes too abruptly for steps this long, which leave an error of "
+            f"{run.time_error_estimate:.2g}. Use more steps, or tol in place of steps."
         )
-    return Simulation(equation, schedule, probes, callback, store).run(progress)
+    elif estimate is not None:
+        watched = np.isin(run.times, [*schedule.watched, run.times[-1]]) & (run.times > 0)
+        aims = np.where(watched, goal.target, np.inf)
+        warn_if_short(estimate, aims, shortfall, goal, run.times, aimed=schedule.steps is None)
+    return run
+
+
+def _prepare(
+    layout: Layout,
+    method: Method,
+    schedule: Schedule,
+    tol: float | None,
+    store: Checkpoint | None,
+    probed: bool,
+) -> tuple[Record, Goal, str]:
+    """The grid and the integrator, the goal, and why that was out of reach if it was."""
+    saved = store.saved if store is not None else None
+    if schedule.steps is None and (saved is None or (store and store.is_linear)):
+        goal = Goal.of(layout, tol, LINEAR_RUN_BUDGET, schedule.t_end)
+        plan = (
+            store.plan(layout, method, goal)
+            if store and saved
+            else first_plan(layout, method, goal)
+        )
+        # Probes are read at all times, so the grid must serve more than those that are saved.
+        times = np.union1d(schedule.times, schedule.t_end / 2.0 ** np.arange(7 * probed))
+        try:
+            trial = solve_linear_run(
+                layout, plan, goal, schedule, times, (store.breaks,) if store and saved else None
+            )
+        except Inseparable:
+            log.info("the run needs steps: it is not linear, or its data has too many shapes")
+        else:
+            found = trial.result
+            record = LinearRecord(
+                found.equation, schedule, found.trajectory, trial.estimate, goal.target
+            )
+            return record, goal, trial.shortfall
+    goal, shortfall = Goal.of(layout, tol, STEPPED_RUN_BUDGET, schedule.t_end), ""
+    if store and saved:
+        form = discretize(layout, store.plan(layout, method, goal), timed=True)
+    else:
+        form, shortfall = survey(layout, first_plan(layout, method, goal), goal, schedule)
+    return SteppedRecord(Equation(form), schedule), goal, shortfall

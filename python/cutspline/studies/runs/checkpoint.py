@@ -14,20 +14,20 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._files import FilePath, remove_leftovers
-from ...adapt.plan import make_plan
-from ...forms.linear import discretize
+from ...adapt.refinement import Goal, first_plan
+from ...forms.plan import ElementPlan, Plan
 from ...integrators.equation import Equation
-from ...integrators.output import Output
-from ...integrators.schedule import Schedule, Stepper
+from ...integrators.schedule import Schedule
 from ...model import data
 from ...model.layout import Layout
 from ...model.method import MOST_DEGREE, Method
 from ...results import archive
-from ...results.checks import floats, integer, require
+from ...results.checks import floats, indices, integer, require
 from ...results.packed_spaces import pack_grid, unpack_grid
-from ...results.packing import pack_run
-from ...results.run import Run
+from ...results.run import Run, pack_run
+from ...space.splines import SplineSpace
 from .probes import Probes
+from .records import Record
 
 _SAMPLED_AT = 0.013, 0.11, 0.237, 0.389, 0.52, 0.671, 0.83, 0.97  # shares of t_end
 
@@ -49,34 +49,57 @@ class Checkpoint:
         remove_leftovers(self.path)
         self.interrupted = False
 
-    def equation(self, layout: Layout, method: Method) -> Equation:
-        """On the grid that the saved run chose, if the shape is the same."""
+    @property
+    def is_linear(self) -> bool:
+        """Whether the saved run needed no steps."""
+        with archive.damage_reported(self.path):
+            return self.saved is not None and "replay" in self.saved["state"]
+
+    @property
+    def breaks(self) -> list[Floats] | None:
+        """Those that the saved run's fit of its data in time began with."""
+        assert self.saved is not None
+        with archive.damage_reported(self.path):
+            saved = self.saved["state"]["breaks"]
+            return saved and [floats("the breaks", own, None) for own in saved]
+
+    def plan(self, layout: Layout, method: Method, goal: Goal) -> Plan:
+        """The one that the saved run chose, if the shape is the same."""
         assert self.saved is not None
         self._compare("domain", _domain(layout))
         self._compare("method", _method(method))
         with archive.damage_reported(self.path):
             saved = self.saved["plan"]
             grid, rows = unpack_grid(saved), saved["rows"]
-            degree = integer("the degree", saved["degree"], 2, MOST_DEGREE + 1)
-            require(rows in ("energy", "collocation", "volumes"), "the rows are unknown")
-        plan = make_plan(layout, method, timed=True, rows=rows)
-        plan = dataclasses.replace(plan, grid=grid, degree=degree)
-        return Equation(discretize(layout, plan, timed=True))
+            changes: dict[str, Any] = {
+                "degree": integer("the degree", saved["degree"], 2, MOST_DEGREE + 1)
+            }
+            require(
+                rows in ("elements", "energy", "collocation", "volumes"), "the rows are unknown"
+            )
+            if rows == "elements":
+                changes["degrees"] = indices(
+                    "a degree", saved["degrees"], 2, MOST_DEGREE + 1, len(grid.child)
+                )
+        return dataclasses.replace(first_plan(layout, method, goal, rows), grid=grid, **changes)
 
-    def restore(self, stepper: Stepper, output: Output, probes: Probes) -> None:
+    def restore(self, record: Record, probes: Probes) -> None:
         assert self.saved is not None
         with archive.damage_reported(self.path):
             state, run = self.saved["state"], self.saved["run"]
-            unknowns = stepper.equation.form.unknowns
-            require(state["stepper"].keys() == stepper.state().keys(), "the state is incomplete")
-            floats("the state", state["stepper"]["values"], None, unknowns)
-            integer("the number of steps", state["stepper"]["count"], 1)
-            stepper.restore(state["stepper"])
-            values = floats("the saved values", run["coefficients"], None, unknowns)
-            output.restore(state["output"], values)
-            require(output.recent[-1][0] == stepper.now, "the state is of two different times")
+            unknowns = record.equation.form.unknowns
+            own = state["replay" if self.is_linear else "stepper"]
+            known = {"easy_steps" if name == "calm" else name for name in own}
+            require(known == record.integrator.state().keys(), "the state is incomplete")
+            integer("the number of steps", own["count"], 1)
+            if "values" in own:
+                floats("the state", own["values"], None, unknowns)
+            record.restore(state, floats("the saved values", run["coefficients"], None, unknowns))
+            require(
+                run["times"][-1] == record.integrator.now, "the state is of two different times"
+            )
             probes.restore(floats("the probe times", run["probe_times"], None), dict(run["probes"]))
-            stepper.equation.factorizations = integer("a count", run["factorizations"], 0)
+            record.equation.factorizations = integer("a count", run["factorizations"], 0)
 
     def identify(self, equation: Equation, schedule: Schedule, probes: list[Any]) -> None:
         """Note what defines this run, and refuse a saved one that differs."""
@@ -119,13 +142,16 @@ class Checkpoint:
     def due(self) -> bool:
         return self.interrupted or time.monotonic() - self._written >= self._every
 
-    def write(self, stepper: Stepper, output: Output, run: Run) -> None:
-        plan = stepper.equation.form.plan
+    def write(self, record: Record, run: Run) -> None:
+        plan = record.equation.form.plan
+        choices: dict[str, Any] = {"rows": plan.rows, "degree": plan.degree}
+        if isinstance(plan, ElementPlan):
+            choices["degrees"] = plan.degrees
         content = {
             "identity": self._identity,
-            "plan": pack_grid(plan.grid) | {"rows": plan.rows, "degree": plan.degree},
-            "state": {"stepper": stepper.state(), "output": output.state()},
-            "run": pack_run(run, complete=False),
+            "plan": pack_grid(plan.grid) | choices,
+            "state": record.state(),
+            "run": pack_run(run),
         }
         archive.write(self.path, "checkpoint", content)
         self._written = time.monotonic()
@@ -182,7 +208,10 @@ def _domain(layout: Layout) -> Floats:
 
 def _numbering(equation: Equation) -> Floats:
     spaces = [site.space for site in equation.form.sites]
-    return _digest(*(s.extraction @ np.arange(s.size) for s in spaces), equation.form.points)
+    numbers = (
+        s.extraction @ np.arange(s.size) if isinstance(s, SplineSpace) else s.size for s in spaces
+    )
+    return _digest(*numbers, equation.form.points)
 
 
 def _samples(equation: Equation, t_end: float) -> dict[str, Any]:
@@ -206,6 +235,6 @@ def _samples(equation: Equation, t_end: float) -> dict[str, Any]:
         "decay": _digest(*(site.decay for site in form.sites)),
         "velocity": _digest(*(site.velocity for site in form.sites if site.velocity is not None)),
         "source": _digest(*(form.field("source", t) for t in times)),
-        "boundary value": _digest(*(form.edge(t) for t in times)),
+        "boundary value": _digest(*(form.boundary(t) for t in times)),
         "reaction": reaction and _digest(*(reaction(v, t) for v in states for t in times[::3])),
     }

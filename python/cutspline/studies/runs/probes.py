@@ -5,10 +5,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-import scipy
 
-from ..._arrays import Floats, Sparse
-from ...forms.form import Form, Side
+from ..._arrays import Floats
+from ...forms.discretization import Discretization
 from ...geometry import Domain
 from ...model import data
 from ...results.solution import Solution
@@ -17,7 +16,7 @@ from ...results.solution import Solution
 class Probes:
     """A probe is a point (x, y) or a function of the step's Solution."""
 
-    def __init__(self, probes: Mapping[str, Any] | None, form: Form) -> None:
+    def __init__(self, probes: Mapping[str, Any] | None, form: Discretization) -> None:
         if probes is not None and not (
             isinstance(probes, Mapping) and all(isinstance(n, str) for n in probes)
         ):
@@ -25,7 +24,7 @@ class Probes:
                 f'probes must be a dict such as {{"centre": (0, 0)}}, not {probes!r:.80}'
             )
         self._probes = {
-            n: p if callable(p) else _point_rows(n, p, form) for n, p in (probes or {}).items()
+            n: p if callable(p) else _Point(n, p, form) for n, p in (probes or {}).items()
         }
         self.places = [
             [name, None if callable(probe) else [float(v) for v in probe]]
@@ -42,10 +41,10 @@ class Probes:
     def record(self, t: float, coefficients: Floats, solution: Callable[[], Solution]) -> None:
         found = {}
         for name, probe in self._probes.items():
-            if callable(probe):
-                value = np.asarray(data.call(f"probe {name!r}", probe, ("solution",), solution()))
+            if not isinstance(probe, _Point):
+                value = np.asarray(data.call_with_solution(f"probe {name!r}", probe, solution()))
             else:
-                value = (probe @ coefficients).reshape(() if self._single else -1)
+                value = probe.values(coefficients).reshape(() if self._single else -1)
             if value.dtype.kind not in "biuf" or value.shape != self._shapes.setdefault(
                 name, value.shape
             ):
@@ -77,19 +76,22 @@ class Probes:
             self._shapes[name] = values.shape[1:]
 
 
-def _point_rows(name: str, point: Any, form: Form) -> Sparse:
-    if np.shape(point) != (2,):
-        raise TypeError(
-            f"probe {name!r} must be a point (x, y) or a function of a solution, not {point!r:.80}"
-        )
-    points = np.array([[data.number(f"probe {name!r}", v) for v in point]])
-    rows = [
-        Side(site, site.space.cut.locate(points), points, 0 * points).matrix(
-            1.0, None, form.unknowns
-        )
-        for site in form.sites
-        if Domain(site.part.arcs).contains(*points[0])
-    ]
-    if not rows:
-        raise ValueError(f"probe {name!r} at {tuple(point)} lies outside the domain")
-    return scipy.sparse.vstack(rows if form.layout.kind == "system" else rows[:1], format="csr")
+class _Point:
+    def __init__(self, name: str, point: Any, form: Discretization) -> None:
+        if np.shape(point) != (2,):
+            raise TypeError(
+                f"probe {name!r} must be a point (x, y) or a function of a solution, "
+                f"not {point!r:.80}"
+            )
+        points = np.array([[data.number(f"probe {name!r}", v) for v in point]])
+        sites = [site for site in form.sites if Domain(site.part.arcs).contains(*points[0])]
+        if not sites:
+            raise ValueError(f"probe {name!r} at {tuple(point)} lies outside the domain")
+        self._rows = []
+        for site in sites if form.layout.kind == "system" else sites[:1]:
+            row = site.space.at(site.space.cut.locate(points), points).accumulate(np.ones(1))
+            used = row.nonzero()[0]
+            self._rows.append((site.dofs.start + used, row[used]))
+
+    def values(self, coefficients: Floats) -> Floats:
+        return np.array([weights @ coefficients[used] for used, weights in self._rows])

@@ -8,10 +8,9 @@ from typing import Protocol
 import numpy as np
 import scipy
 
-from .._arrays import Bools, Floats, Ints, Sparse, offsets
+from .._arrays import Bools, Floats, Ints
 from .._cached import cached_property
-from ..adapt.plan import Plan
-from ..linalg import Blocks
+from .._log import stage
 from ..model import data
 from ..model.conditions import Condition, Robin
 from ..model.contacts import Link
@@ -19,9 +18,11 @@ from ..model.data import Values
 from ..model.diffusivity import Tensor
 from ..model.layout import Layout, Part
 from ..model.problem import velocity_at
-from ..space.cut import CutCells
 from ..space.quadrature import BoundaryRule, Rule
-from ..space.splines import DX, DY, VALUE, Derivative, Samples, Space
+from ..space.space import DX, DY, VALUE, Derivative, Samples, Space
+from .plan import Plan
+
+_MOST_CACHED = 2e6  # points
 
 
 class Site:
@@ -32,7 +33,9 @@ class Site:
         self.space = space
         self.rule = rule
         self.x, self.y = data.columns(rule.points)
-        self.samples = Samples(space, rule.element, rule.points, cache=timed and len(self.x) < 2e6)
+        self.samples = space.at(
+            rule.element, rule.points, cache=timed and len(self.x) < _MOST_CACHED
+        )
         self.dofs = slice(first, first + space.size)
         self.span = slice(start, start + len(self.x))
         self.decay = data.evaluate("decay", part.problem.decay, self.x, self.y)
@@ -68,10 +71,8 @@ class Side:
         self.normals = normals
 
     @cached_property
-    def _sorted(self) -> tuple[Ints, Ints, Samples]:
-        order = self.element.argsort(kind="stable")
-        samples = Samples(self.site.space, self.element[order], self.points.take(order, 0))
-        return order, order.argsort(), samples
+    def samples(self) -> Samples:
+        return self.site.space.at(self.element, self.points)
 
     @cached_property
     def width(self) -> Floats:
@@ -80,8 +81,7 @@ class Side:
         return np.asarray(1 / np.hypot(*(self.normals / sides).T))
 
     def values(self, coefficients: Floats, term: Derivative = VALUE) -> Floats:
-        _, back, samples = self._sorted
-        return samples.values(coefficients[self.site.dofs], term)[back]
+        return self.samples.values(coefficients[self.site.dofs], term)
 
     def slope(self, coefficients: Floats, direction: Floats) -> Floats:
         dx, dy = self.values(coefficients, DX), self.values(coefficients, DY)
@@ -98,24 +98,10 @@ class Side:
             x, y, t, self.values(coefficients) if needed and coefficients is not None else None
         )
 
-    def blocks(self, value: Values, direction: Floats | None, width: int) -> Blocks:
-        """Rows of value * u + direction . grad u, in order of element."""
-        order, _, samples = self._sorted
-        factors = np.empty((len(order), 1 if direction is None else 3))
-        factors[:, 0] = value
-        if direction is not None:
-            factors[:, 1:] = direction
-        terms = (VALUE, DX, DY)[: factors.shape[1]]
-        return samples.rows(terms, factors.take(order, 0), self.site.dofs.start, width)
-
-    def matrix(self, value: Values, direction: Floats | None, width: int) -> Sparse:
-        """The same rows, in the order of the points."""
-        return self.blocks(value, direction, width).to_sparse()[self._sorted[1]]
-
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Patch:
-    """The boundary points under one law, in order of element. `span` places their data."""
+    """The boundary points under one law. `span` places their data."""
 
     law: Condition | Link
     index: int  # of a condition, among its part's
@@ -131,26 +117,21 @@ class Patch:
     def transfer(self, t: float | None) -> Values:
         assert isinstance(self.law, Robin)
         name = self.law.label("transfer")
-        values = data.evaluate(name, self.law.transfer, *self.xy, t if self.moves else None)
+        when = t if self.law.varying else None
+        values = data.evaluate(name, self.law.transfer, *self.xy, when)
         data.require(name, values >= 0, "at least 0", values, *self.xy)
         return values
 
-    @cached_property
-    def moves(self) -> bool:
-        """Whether the law's left side depends on time."""
-        transfer = self.law.transfer if isinstance(self.law, Robin) else None
-        return callable(transfer) and len(data.parameters(transfer)) == 3
 
-
-class Direct(Protocol):
+class LinearSolver(Protocol):
     """A factorization of shift * u - div(D grad u), with the boundary's laws."""
 
     def solve(
-        self, load: Floats, edge: Floats, guess: Floats | None, memory: Floats | None = None
+        self, load: Floats, boundary: Floats, guess: Floats | None, memory: Floats | None = None
     ) -> Floats:
         """Coefficients for a right side of `load` at the sites' points plus the spline `memory`.
 
-        `edge` is the patches' data. With no guess, the result is linear in the rest.
+        `boundary` is the patches' data. With no guess, the result is linear in the rest.
         """
 
 
@@ -160,47 +141,52 @@ class Operator(Protocol):
     t: float | None
     tensors: list[Tensor]  # the diffusivity at each site's points
 
-    def factor(self, shift: Sequence[Values], scale: Sequence[float]) -> Direct:
+    @property
+    def form(self) -> "Discretization": ...
+
+    def prepare(self, shift: Sequence[Values], scale: Sequence[float]) -> LinearSolver:
         """`scale` is each part's step to the power of its order, which the paper's rows carry."""
 
-    def outflow(self, coefficients: Floats, edge: Floats) -> list[tuple[Patch, Floats]]:
+    def outflow(self, coefficients: Floats, boundary: Floats) -> list[tuple[Patch, Floats]]:
         """Outward flux times quadrature weight, at Gauss points of the boundary."""
 
 
-class Form(abc.ABC):
+class Discretization(abc.ABC):
     # Whether the rows hold terms that are no sum of squares, such as growth.
     signed: bool
 
     def __init__(
-        self, layout: Layout, plan: Plan, *, timed: bool, like: "Form | None" = None
+        self, layout: Layout, plan: Plan, *, timed: bool, earlier: "Discretization | None" = None
     ) -> None:
-        """A form `like` this one, with the same arcs and grid, lends its spaces."""
+        """What it has in common with the `earlier` one is not made again."""
         plan.require_memory(layout)
         self.layout = layout
         self.plan = plan
         self.timed = timed
         self.sites: list[Site] = []
         self.unknowns = self.points = 0
-        for part in layout.parts:
-            known = [*self.sites, *(like.sites if like else ())]
-            if twin := next((site for site in known if site.part.arcs is part.arcs), None):
+        for k, part in enumerate(layout.parts):
+            if twin := next((site for site in self.sites if site.part.arcs is part.arcs), None):
                 space, rule = twin.space, twin.rule
             else:
-                cut = CutCells(part.arcs, plan.grid, separate=plan.rows == "energy")
-                space = Space(cut, plan.method.basis, plan.degree, plan.threads)
+                known = earlier.sites[k].space if earlier is not None else None
+                space = self._space(k, known if known and known.cut.arcs is part.arcs else None)
                 rule = self._volume_rule(part, space)
             self.sites.append(Site(part, space, rule, self.unknowns, self.points, timed))
             self.unknowns += space.size
             self.points += len(rule.weights)
         self.patches = self.find_patches(self._boundary_rule)
-        self.edge_points = self.patches[-1].span.stop if self.patches else 0
-        self.moves = any(patch.moves for patch in self.patches) or any(
+        self.boundary_points = self.patches[-1].span.stop if self.patches else 0
+        self.varying = any(isinstance(p.law, Robin) and p.law.varying for p in self.patches) or any(
             part.diffusivity.needs_time or part.diffusivity.needs_solution for part in layout.parts
         )
         self._fixed: Operator | None = None
 
     @abc.abstractmethod
-    def _volume_rule(self, part: Part, space: Space) -> Rule: ...
+    def _space(self, part: int, earlier: Space | None) -> Space: ...
+
+    def _volume_rule(self, part: Part, space: Space) -> Rule:
+        return space.rule
 
     @abc.abstractmethod
     def _boundary_rule(self, site: Site, law: Condition | Link, arcs: Bools) -> BoundaryRule | None:
@@ -214,11 +200,16 @@ class Form(abc.ABC):
         """The spline nearest to values at the sites' points."""
 
     def operator(self, t: float | None = None, coefficients: Floats | None = None) -> Operator:
-        if self.moves:
+        if self.varying:
             return self._operator(t, coefficients)
         if self._fixed is None:
-            self._fixed = self._operator(None, None)
+            with stage("assembled %d unknowns at %d points", self.unknowns, self.points):
+                self._fixed = self._operator(None, None)
         return self._fixed
+
+    def release(self) -> None:
+        """Free the matrix, which is made again if it is needed."""
+        self._fixed = None
 
     def find_patches(
         self, rule_for: Callable[[Site, Condition | Link, Bools], BoundaryRule | None]
@@ -275,29 +266,12 @@ class Form(abc.ABC):
             result[site.span] = self.sample(site, name, t)
         return result
 
-    def edge(self, t: float | None = None) -> Floats:
+    def boundary(self, t: float | None = None) -> Floats:
         """The right sides of all patches' laws."""
-        result = np.empty(self.edge_points)
+        result = np.empty(self.boundary_points)
         for patch in self.patches:
             if isinstance(patch.law, Link):
                 result[patch.span] = patch.law.jump
             else:
                 result[patch.span] = data.evaluate(*patch.law.given, *patch.xy, t)
         return result
-
-
-def grouped(matrix: Sparse, element: Ints, centers: Floats) -> Blocks:
-    """Rows in order of element, as one dense block for each element."""
-    present, counts = np.unique(element, return_counts=True)
-    start, at = offsets(counts), offsets(counts**2)
-    block = np.arange(len(counts)).repeat(counts)
-    identity = np.zeros(at[-1])
-    identity[at[block] + (np.arange(len(block)) - start[block]) * (counts[block] + 1)] = 1
-    columns = np.arange(len(block), dtype=np.int32)
-    return Blocks(start, start, columns, identity, centers[present], len(block)).times(matrix)
-
-
-def scaled_rows(factors: Values, matrix: Sparse) -> Sparse:
-    result = matrix.copy()
-    result.data *= np.broadcast_to(factors, matrix.shape[:1]).repeat(np.diff(matrix.indptr))
-    return result

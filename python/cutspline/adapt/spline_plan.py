@@ -1,76 +1,24 @@
-"""Choose the rows, the degree and the grid for a problem."""
+"""The first plan for smooth splines: their rows, degree and grid."""
 
-import dataclasses
 import math
 
 import numpy as np
 
 from .._arrays import Floats, Ints
 from .._native import thread_count
+from ..forms.estimate import Estimate
+from ..forms.plan import Plan
 from ..linalg.memory import check_memory
 from ..model.layout import Layout
 from ..model.method import MOST_DEGREE, Method, chooses_grid, needs_collocation
 from ..model.symmetry import is_symmetric
-from ..space.cut import snapping_tolerance
-from ..space.grid import Grid
+from ..space.grid import Grid, even_lines
 from . import features
+from .defaults import CLEARLY_WRONG, TARGET, finest_width
 
-TARGET = 1e-6  # the relative error aimed for when no tol is given
 _GRADING_BUDGET = 30_000  # unknowns spent on corners before any solve
 _CELLS_PER_GRAIN = 10
 _BYTES_PER_CELL = 200  # of the grid, in the domain or not
-# The finest cell, in units of the distance within which a boundary snaps to a grid line.
-_FINEST = 500
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Plan:
-    method: Method
-    rows: str
-    degree: int
-    grid: Grid
-    threads: int
-    finest: float  # no cell is halved below this width
-
-    @property
-    def reach(self) -> int:
-        return self.degree // 2 + 1
-
-    def require_memory(self, layout: Layout) -> None:
-        """From below, before anything is built. The QR later checks its exact need."""
-        if len(self.grid.child) * self.degree**4 < 1e6:
-            return
-        (x, y), local = self.grid.lines, (self.degree + 1) ** 2
-        filled = sum(part.problem.domain.area for part in layout.parts) / (np.ptp(x) * np.ptp(y))
-        elements = filled * len(self.grid.leaves)
-        hermite = self.method.basis == "hermite"
-        unknowns, width = (4 * elements, 2) if hermite else (elements, self.degree)
-        rows = 3 * local if self.rows == "energy" else 25 if hermite else 4
-        factors = (
-            min(filled, 1)
-            * unknowns
-            * width**2
-            * math.log2(unknowns + 1)
-            * (2 if self.rows == "energy" else 6)
-        )
-        check_memory(8 * (elements * local * (rows + 15) + factors))
-
-    def halved(self) -> "Plan":
-        return dataclasses.replace(self, grid=self.grid.halved())
-
-    def graded(self, points: Floats, levels: Ints) -> "Plan":
-        root = self.grid.root(points)
-        width = (self.grid.upper[root] - self.grid.lower[root]).min(axis=1)
-        levels = np.minimum(levels, np.log2(width / self.finest).astype(np.int64))
-        return dataclasses.replace(self, grid=self.grid.graded(points, levels, self.reach))
-
-
-def checks_itself(layout: Layout, plan: Plan) -> bool:
-    """Whether halving the cells removes most of the error. If not, the default method judges."""
-    if plan.rows == "energy":
-        return True
-    sound = features.is_smooth(layout) or not is_symmetric(layout)
-    return sound and plan.rows == "collocation" and not needs_collocation(plan.method)
 
 
 def _rows(layout: Layout, method: Method, timed: bool) -> str:
@@ -86,7 +34,7 @@ def _rows(layout: Layout, method: Method, timed: bool) -> str:
     )
 
 
-def make_plan(
+def spline_plan(
     layout: Layout, method: Method, *, timed: bool, target: float = TARGET, rows: str | None = None
 ) -> Plan:
     rows = rows or _rows(layout, method, timed)
@@ -104,7 +52,7 @@ def make_plan(
         )
         if method.degree is None and target < TARGET:
             degree = min(degree + int(math.log10(TARGET / target) / 2), MOST_DEGREE)
-    finest = _FINEST * max(snapping_tolerance(part.arcs) for part in layout.parts)
+    finest = finest_width(layout)
     plan = Plan(
         method, rows, degree, _grid(layout, method, bends), thread_count(method.threads), finest
     )
@@ -141,15 +89,9 @@ def _grid(layout: Layout, method: Method, bends: float) -> Grid:
             counts = [
                 min(max(round(across * s), 4), round(20 * across)) for s in (stretch, 1 / stretch)
             ]
-        x, y = (_even_lines(lower[k], upper[k], counts[k]) for k in (0, 1))
+        x, y = (even_lines(lower[k], upper[k], counts[k]) for k in (0, 1))
     check_memory(_BYTES_PER_CELL * counts[0] * counts[1])
     return Grid.from_lines(x, y)
-
-
-def _even_lines(first: float, last: float, cells: int) -> Floats:
-    lines = first + (last - first) / cells * np.arange(cells + 1.0)
-    lines[-1] = last
-    return lines
 
 
 def _grade(plan: Plan, layout: Layout, target: float, budget: float) -> Plan:
@@ -182,3 +124,21 @@ def _cost(points: Floats, width: Floats, levels: Ints, reach: int) -> int:
         cells = np.floor(points[deep] * (2**level / (2 * reach + 1)) / width[deep, None])
         patches += len(np.unique(cells[:, 0] + 1j * cells[:, 1]))
     return patches * 3 * (2 * reach + 1) ** 2
+
+
+def finer_splines(estimate: Estimate, aims: Floats | float, room: float) -> Plan | None:
+    """Halve the cells that hold most of the error."""
+    form = estimate.form
+    plan, cuts = form.plan, [site.space.cut for site in form.sites]
+    errors = np.hstack(estimate.shares(aims)).max(axis=0) ** 2
+    order = np.argsort(errors)
+    # A rough solution rings everywhere, so at first only the worst cells are to blame.
+    spared = errors.sum() * (0.3 if estimate.relative.max() > CLEARLY_WRONG else 0.01)
+    marked = order[errors[order].cumsum() > max(1 / 4, spared)]
+    centers = np.concatenate([cut.centers for cut in cuts])[marked]
+    levels = np.concatenate([cut.cells[:, 0] for cut in cuts])[marked] + 1
+    # A lone spot is a singularity, and one level at a time would take many solves.
+    lone = len(marked) <= max(8, len(errors) // 50) and errors.sum() > 64
+    finer = plan.graded(centers, levels + lone)
+    growth = len(finer.grid.leaves) / len(plan.grid.leaves) - 1
+    return finer if 0 < growth * form.unknowns <= room else None

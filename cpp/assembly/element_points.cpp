@@ -1,0 +1,205 @@
+#include "assembly/element_points.hpp"
+
+#include <algorithm>
+#include <numeric>
+#include <utility>
+
+#include "qr/parallel.hpp"
+#include "require.hpp"
+
+namespace cutspline {
+
+Runs::Runs(const std::vector<std::int64_t>& keys) : order(keys.size()) {
+    std::iota(order.begin(), order.end(), 0);
+    if (!std::is_sorted(keys.begin(), keys.end())) {
+        std::stable_sort(order.begin(), order.end(),
+                         [&keys](Index a, Index b) { return keys[a] < keys[b]; });
+    }
+    const auto size = static_cast<Index>(keys.size());
+    for (Index k = 0; k < size; ++k) {
+        if (k == 0 || keys[order[k]] != keys[order[k - 1]]) start.push_back(k);
+    }
+    start.push_back(size);
+}
+
+void trace(const Element& element, const Point* points, const Index* numbers, const Jet* jets,
+           Index count, Dense& result) {
+    const bool slopes =
+        std::any_of(jets, jets + count, [](const Jet& jet) { return jet[1] != 0 || jet[2] != 0; });
+    thread_local RawTable table;
+    thread_local Dense part;
+    result.reset(element.size(), count);
+    for (Index at = 0; at < count; at += kChunk) {
+        const Index size = std::min(kChunk, count - at);
+        Chunk x;
+        Chunk y;
+        gather(points, numbers + at, size, x, y);
+        element.tabulate(x, y, slopes, table);
+        std::array<Chunk, 3> factors{};
+        for (Index i = 0; i < size; ++i) {
+            for (int k = 0; k < 3; ++k) factors[k][i] = jets[at + i][k];
+        }
+        for (Index j = 0; j < element.raw_size(); ++j) {
+            double* value = table.values.column(j);
+            for (Index i = 0; i < kChunk; ++i) value[i] *= factors[0][i];
+            if (!slopes) continue;
+            const double* dx = table.dx.column(j);
+            const double* dy = table.dy.column(j);
+            for (Index i = 0; i < kChunk; ++i) {
+                value[i] += factors[1][i] * dx[i] + factors[2][i] * dy[i];
+            }
+        }
+        part.reset(element.size(), size);
+        multiply(element.transform(), table.values.transposed(), 1, part);
+        std::copy_n(part.column(0), part.stride() * size, result.column(at));
+    }
+}
+
+ElementPoints::ElementPoints(std::shared_ptr<const Elements> elements,
+                             std::vector<std::int64_t> element, std::vector<Point> points,
+                             bool cache, int threads)
+    : elements_(std::move(elements)),
+      element_(std::move(element)),
+      points_(std::move(points)),
+      runs_(element_),
+      threads_(threads) {
+    require(element_.size() == points_.size(), "each point needs an element");
+    for (const std::int64_t e : element_) {
+        require(e >= 0 && e < elements_->count(), "a point's element does not exist");
+    }
+    if (!cache) return;
+    std::vector<std::vector<double>> cached(runs_.count());
+    RawTable table;
+    for (Index run = 0; run < runs_.count(); ++run) {
+        const Element& own = *elements_->list[element_[*runs_.numbers(run)]];
+        for (Index at = 0; at < runs_.size(run) && own.raw_size() > own.polynomials();
+             at += kChunk) {
+            const Dense& values = tabulate(run, at, 0, table);
+            cached[run].insert(cached[run].end(), values.column(own.polynomials()),
+                               values.column(own.raw_size()));
+        }
+    }
+    cached_ = std::move(cached);
+}
+
+int ElementPoints::threads(Index work_per_point) const {
+    constexpr Index kWorthAThread = 30'000;
+    return size() * work_per_point < kWorthAThread ? 1 : threads_;
+}
+
+const Dense& ElementPoints::tabulate(Index run, Index at, int derivative, RawTable& table) const {
+    const Element& element = *elements_->list[element_[*runs_.numbers(run)]];
+    Chunk x;
+    Chunk y;
+    gather(points_.data(), runs_.numbers(run) + at, std::min(kChunk, runs_.size(run) - at), x, y);
+    if (derivative == 0 && !cached_.empty()) {
+        element.tabulate_polynomials(x, y, false, table);
+        const Index singular = element.raw_size() - element.polynomials();
+        std::copy_n(cached_[run].data() + at * singular, kChunk * singular,
+                    table.values.column(element.polynomials()));
+    } else {
+        element.tabulate(x, y, derivative > 0, table);
+    }
+    return derivative == 0 ? table.values : (derivative == 1 ? table.dx : table.dy);
+}
+
+void ElementPoints::evaluate(int derivative, const double* coefficients, Index count,
+                             double* values) const {
+    parallel_for(runs_.count(), threads(1), [&](Index begin, Index end) {
+        thread_local RawTable table;
+        thread_local Dense raw;
+        thread_local Dense result;
+        for (Index run = begin; run < end; ++run) {
+            const Index* numbers = runs_.numbers(run);
+            const std::int64_t e = element_[*numbers];
+            const Element& element = *elements_->list[e];
+            raw.reset(element.raw_size(), count);
+            for (Index k = 0; k < count; ++k) {
+                element.transform().add_transposed_to(
+                    coefficients + k * elements_->size() + elements_->offsets[e], 1, raw.column(k));
+            }
+            for (Index at = 0; at < runs_.size(run); at += kChunk) {
+                result.reset(kChunk, count);
+                multiply(tabulate(run, at, derivative, table), raw.view(), 1, result);
+                const Index used = std::min(kChunk, runs_.size(run) - at);
+                for (Index k = 0; k < count; ++k) {
+                    for (Index i = 0; i < used; ++i) {
+                        values[k * size() + numbers[at + i]] = result(i, k);
+                    }
+                }
+            }
+        }
+    });
+}
+
+void ElementPoints::accumulate(int derivative, const double* values, Index count,
+                               double* coefficients) const {
+    std::fill_n(coefficients, count * elements_->size(), 0.0);
+    parallel_for(runs_.count(), threads(1), [&](Index begin, Index end) {
+        thread_local RawTable table;
+        thread_local Dense raw;
+        for (Index run = begin; run < end; ++run) {
+            const Index* numbers = runs_.numbers(run);
+            const std::int64_t e = element_[*numbers];
+            const Element& element = *elements_->list[e];
+            raw.reset(element.raw_size(), count);
+            for (Index at = 0; at < runs_.size(run); at += kChunk) {
+                const Dense& functions = tabulate(run, at, derivative, table);
+                const Index used = std::min(kChunk, runs_.size(run) - at);
+                for (Index k = 0; k < count; ++k) {
+                    Chunk given{};
+                    for (Index i = 0; i < used; ++i) given[i] = values[k * size() + numbers[at + i]];
+                    functions.add_transposed_to(given.data(), 1, raw.column(k));
+                }
+            }
+            for (Index k = 0; k < count; ++k) {
+                element.transform().add_product_to(
+                    raw.column(k), 1, coefficients + k * elements_->size() + elements_->offsets[e]);
+            }
+        }
+    });
+}
+
+void ElementPoints::add_products(const Jet* jets, const ElementPoints& other, const Jet* other_jets,
+                                 int row, int column, bool symmetric, BlockMatrix& matrix) const {
+    constexpr Index kPointsAtOnce = 4 * kChunk;
+    require(other.size() == size(), "both factors need the same number of points");
+    require(row >= 0 && row + elements_->count() <= matrix.blocks() && column >= 0 &&
+                column + other.elements_->count() <= matrix.blocks(),
+            "the elements lie outside the matrix");
+    std::vector<std::int64_t> keys(element_);
+    for (Index i = 0; i < size(); ++i) keys[i] = keys[i] * matrix.blocks() + other.element_[i];
+    const Runs pairs(keys);
+    std::vector<Dense> blocks(pairs.count());
+    parallel_for(pairs.count(), threads(50), [&](Index begin, Index end) {
+        std::array<Dense, 2> traces;
+        std::vector<Jet> own(kPointsAtOnce);
+        for (Index run = begin; run < end; ++run) {
+            for (Index at = 0; at < pairs.size(run); at += kPointsAtOnce) {
+                const Index* numbers = pairs.numbers(run) + at;
+                const Index count = std::min(kPointsAtOnce, pairs.size(run) - at);
+                const bool square = &other == this && other_jets == jets;
+                for (int side = 0; side < (square ? 1 : 2); ++side) {
+                    const ElementPoints& points = side == 0 ? *this : other;
+                    const Jet* all = side == 0 ? jets : other_jets;
+                    for (Index i = 0; i < count; ++i) own[i] = all[numbers[i]];
+                    trace(*points.elements_->list[points.element_[*numbers]], points.points_.data(),
+                          numbers, own.data(), count, traces[side]);
+                }
+                const Dense& right = traces[square ? 0 : 1];
+                if (at == 0) blocks[run].reset(traces[0].rows(), right.rows());
+                multiply(traces[0], right.transposed(), 1, blocks[run]);
+            }
+        }
+    });
+    for (Index run = 0; run < pairs.count(); ++run) {
+        const auto i = static_cast<int>(row + element_[*pairs.numbers(run)]);
+        const auto j = static_cast<int>(column + other.element_[*pairs.numbers(run)]);
+        require(blocks[run].rows() == matrix.size(i) && blocks[run].columns() == matrix.size(j) &&
+                    (i == j || !symmetric),
+                "the elements do not fit the matrix");
+        symmetric ? matrix.diagonal(i).add(blocks[run]) : matrix.add(i, j, blocks[run]);
+    }
+}
+
+}  // namespace cutspline

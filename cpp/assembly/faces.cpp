@@ -1,0 +1,287 @@
+#include "assembly/faces.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "qr/parallel.hpp"
+#include "require.hpp"
+
+namespace cutspline {
+namespace {
+
+// Any factor above one is stable. This one leaves the element a third of its stiffness.
+constexpr double kLiftingSafety = 1.5;
+constexpr Index kFacesAtOnce = 256;  // bounds the memory for blocks that wait to be added
+constexpr Index kWorthAThread = 24;  // faces or elements
+
+std::vector<std::int64_t> face_keys(const Elements& elements, const std::vector<FacePoint>& points,
+                                    Index with_data) {
+    std::vector<std::int64_t> keys;
+    for (const FacePoint& point : points) {
+        const auto [a, b] = point.elements;
+        require(a >= 0 && a < elements.count() && b >= -1 && b < elements.count(),
+                "a face's element does not exist");
+        // Dirichlet's and Robin's laws on one element are kept apart.
+        const int kind = (static_cast<Index>(keys.size()) < with_data ? 2 : 0) +
+                         (point.resistance > 0 ? 1 : 0);
+        keys.push_back((a * (elements.count() + 1) + b + 1) * 4 + kind);
+    }
+    return keys;
+}
+
+void scale_columns(const Dense& from, const std::vector<double>& factors, Dense& to) {
+    for (Index j = 0; j < from.columns(); ++j) {
+        const double* column = from.column(j);
+        double* target = to.column(j);
+        for (Index i = 0; i < from.stride(); ++i) target[i] += factors[j] * column[i];
+    }
+}
+
+}  // namespace
+
+class Faces::Builder {
+public:
+    using Blocks = std::array<Dense, 3>;  // (0, 0), (1, 0) and (1, 1)
+
+    Builder(const Elements& elements, const std::vector<FacePoint>& points, Faces& faces)
+        : elements_(elements),
+          points_(points),
+          faces_(faces),
+          owner_(faces.runs_.count(), -1),
+          penalty_(faces.runs_.count()),
+          owned_(elements.count()),
+          inverse_(elements.count()) {
+        for (int side = 0; side < 2; ++side) {
+            for (const FacePoint& point : points) places_[side].push_back(point.points[side]);
+        }
+        for (Index run = 0; run < faces.runs_.count(); ++run) choose_owner(run);
+    }
+
+    std::int64_t element(Index run, int side) const {
+        return points_[*faces_.runs_.numbers(run)].elements[side];
+    }
+
+    void invert_stiffness(const BlockMatrix& matrix, int e) {
+        if (owned_[e] == 0) return;
+        Dense& inverse = inverse_[e] = matrix.diagonal(e);
+        inverse(0, 0) = 1;  // the constant has no gradient, and no part in any lifting
+        invert_cholesky(inverse);
+    }
+
+    void build(Index run, Blocks& blocks) {
+        Face& face = faces_.faces_[run];
+        const Index count = faces_.runs_.size(run);
+        const Index* numbers = faces_.runs_.numbers(run);
+        face.sides = element(run, 1) < 0 ? 1 : 2;
+        std::vector<Jet> jets(count);
+        std::vector<double> resistances(count);
+        for (Index i = 0; i < count; ++i) resistances[i] = points_[numbers[i]].resistance;
+        for (int s = 0; s < face.sides; ++s) {
+            for (Index i = 0; i < count; ++i) {
+                jets[i] = {faces_.roots_[numbers[i]] * (s == 0 ? 1 : points_[numbers[i]].factor), 0, 0};
+            }
+            trace(*elements_.list[element(run, s)], places_[s].data(), numbers, jets.data(), count,
+                  face.mismatch[s]);
+            face.first[s] = elements_.offsets[element(run, s)];
+            face.outflow[s].reset(face.mismatch[s].rows(), count);
+        }
+        for (int s = 0; s < face.sides; ++s) {
+            for (int t = 0; t <= s; ++t) {
+                blocks[s + t].reset(face.mismatch[s].rows(), face.mismatch[t].rows());
+            }
+        }
+        if (owner_[run] >= 0) {
+            add_nitsche(run, resistances, blocks);
+        } else {
+            for (const double resistance : resistances) face.penalties.push_back(1 / resistance);
+        }
+        for (int s = 0; s < face.sides; ++s) {
+            scale_columns(face.mismatch[s], face.penalties, face.outflow[s]);
+            for (int t = 0; t <= s; ++t) {
+                multiply(face.mismatch[s], face.outflow[t].transposed(), 1, blocks[s + t],
+                         s == t ? Skip::kUpperResult : Skip::kNothing);
+            }
+            blocks[Index{2} * s].mirror();
+        }
+        if (owner_[run] < 0) face.mismatch = {};
+        if (*numbers >= faces_.with_data_) {
+            face.outflow = {};
+            face.lifting = {};
+        }
+    }
+
+private:
+    void choose_owner(Index run) {
+        const Index* numbers = faces_.runs_.numbers(run);
+        double least = HUGE_VAL;
+        double resistance = 0;
+        int owner = 0;
+        for (int side = 0; side < 2 && element(run, side) >= 0; ++side) {
+            double conductivity = 0;
+            for (Index i = 0; i < faces_.runs_.size(run); ++i) {
+                const FacePoint& point = points_[numbers[i]];
+                const double unit = side == 0 ? 1 : std::abs(point.factor);
+                conductivity = std::max(conductivity, std::abs(point.conormals[side]) / unit);
+                resistance = std::max(resistance, point.resistance);
+            }
+            const Element& own = *elements_.list[element(run, side)];
+            const double penalty = conductivity * own.degree() * own.degree() / own.thickness();
+            // The margin keeps round-off from deciding between equals.
+            if (penalty < 0.99 * least) {
+                least = penalty;
+                owner = side;
+            }
+        }
+        if (!(resistance * least < 1)) return;
+        owner_[run] = owner;
+        penalty_[run] = least;
+        ++owned_[element(run, owner)];
+    }
+
+    void add_nitsche(Index run, const std::vector<double>& resistances, Blocks& blocks) {
+        Face& face = faces_.faces_[run];
+        const Index count = faces_.runs_.size(run);
+        const Index* numbers = faces_.runs_.numbers(run);
+        const int owner = owner_[run];
+        const std::int64_t e = element(run, owner);
+        std::vector<Jet> jets(count);
+        for (Index i = 0; i < count; ++i) {
+            const Point conormal = faces_.roots_[numbers[i]] * points_[numbers[i]].conormals[owner];
+            jets[i] = {0, conormal.real(), conormal.imag()};
+        }
+        Dense flux;
+        trace(*elements_.list[e], places_[owner].data(), numbers, jets.data(), count, flux);
+        for (int t = 0; t <= owner; ++t) {
+            multiply(flux, face.mismatch[t].transposed(), -1, blocks[owner + t],
+                     t == owner ? Skip::kUpperResult : Skip::kNothing);
+        }
+        scale_columns(flux, resistances, face.mismatch[owner]);
+        face.outflow[owner].add(flux, -1);
+        face.penalties.assign(count, penalty_[run]);
+        face.lifting.reset(flux.rows(), count);
+        multiply(inverse_[e], flux.view(), std::sqrt(kLiftingSafety * owned_[e]), face.lifting);
+        // outflow += mismatch liftingᵀ lifting, in the cheaper order.
+        Dense inner;
+        if (count < flux.rows()) {
+            Dense turned(count, flux.rows());
+            turned.add_transposed(face.lifting);
+            inner.reset(count, count);
+            multiply(turned, face.lifting.view(), 1, inner);
+        }
+        for (int s = 0; s < face.sides; ++s) {
+            if (count < flux.rows()) {
+                multiply(face.mismatch[s], inner.view(), 1, face.outflow[s]);
+                continue;
+            }
+            inner.reset(face.mismatch[s].rows(), flux.rows());
+            multiply(face.mismatch[s], face.lifting.transposed(), 1, inner);
+            multiply(inner, face.lifting.view(), 1, face.outflow[s]);
+        }
+    }
+
+    const Elements& elements_;
+    const std::vector<FacePoint>& points_;
+    Faces& faces_;
+    std::array<std::vector<Point>, 2> places_;
+    std::vector<int> owner_;  // the side that takes each face's lifting, or -1
+    std::vector<double> penalty_;
+    std::vector<int> owned_;  // how many liftings each element takes
+    std::vector<Dense> inverse_;
+};
+
+Faces::Faces(const Elements& elements, const std::vector<FacePoint>& points, Index with_data,
+             int threads, BlockMatrix& matrix)
+    : runs_(face_keys(elements, points, with_data)),
+      faces_(runs_.count()),
+      with_data_(with_data),
+      unknowns_(elements.size()) {
+    require(with_data >= 0 && with_data <= static_cast<Index>(points.size()) &&
+                matrix.blocks() == elements.count(),
+            "the faces do not fit the matrix");
+    for (int e = 0; e < matrix.blocks(); ++e) {
+        require(matrix.size(e) == elements.list[e]->size(), "the elements do not fit the matrix");
+    }
+    for (const FacePoint& point : points) roots_.push_back(std::sqrt(point.weight));
+    Builder builder(elements, points, *this);
+    threads = runs_.count() < kWorthAThread ? 1 : threads;
+    parallel_for(elements.count(), threads, [&](Index begin, Index end) {
+        for (Index e = begin; e < end; ++e) builder.invert_stiffness(matrix, static_cast<int>(e));
+    });
+    const Index batch = threads == 1 ? 1 : kFacesAtOnce;
+    std::vector<Builder::Blocks> blocks(batch);
+    for (Index at = 0; at < runs_.count(); at += batch) {
+        const Index count = std::min(batch, runs_.count() - at);
+        parallel_for(count, threads, [&](Index begin, Index end) {
+            for (Index k = begin; k < end; ++k) builder.build(at + k, blocks[k]);
+        });
+        for (Index k = 0; k < count; ++k) {
+            const auto a = static_cast<int>(builder.element(at + k, 0));
+            const auto b = static_cast<int>(builder.element(at + k, 1));
+            matrix.diagonal(a).add(blocks[k][0]);
+            if (b < 0) continue;
+            matrix.add_both(b, a, blocks[k][1]);
+            matrix.diagonal(b).add(blocks[k][2]);
+        }
+    }
+}
+
+void Faces::load(const double* data, double* result) const {
+    std::fill_n(result, unknowns_, 0.0);
+    std::vector<double> given;
+    for (Index run = 0; run < runs_.count(); ++run) {
+        const Index* numbers = runs_.numbers(run);
+        if (*numbers >= with_data_) continue;
+        given.resize(runs_.size(run));
+        for (Index i = 0; i < runs_.size(run); ++i) given[i] = roots_[numbers[i]] * data[numbers[i]];
+        const Face& face = faces_[run];
+        for (int s = 0; s < face.sides; ++s) {
+            face.outflow[s].add_product_to(given.data(), 1, result + face.first[s]);
+        }
+    }
+}
+
+void Faces::outflow(const double* coefficients, const double* data, double* result) const {
+    std::vector<double> given;
+    std::vector<double> flux;
+    std::vector<double> lifted;
+    for (Index run = 0; run < runs_.count(); ++run) {
+        const Index* numbers = runs_.numbers(run);
+        if (*numbers >= with_data_) continue;
+        const Face& face = faces_[run];
+        const Index count = runs_.size(run);
+        given.resize(count);
+        flux.resize(count);
+        for (Index i = 0; i < count; ++i) {
+            given[i] = roots_[numbers[i]] * data[numbers[i]];
+            flux[i] = -face.penalties[i] * given[i];
+        }
+        if (face.lifting.rows() > 0) {
+            lifted.assign(face.lifting.rows(), 0.0);
+            face.lifting.add_product_to(given.data(), 1, lifted.data());
+            face.lifting.add_transposed_to(lifted.data(), -1, flux.data());
+        }
+        for (int s = 0; s < face.sides; ++s) {
+            face.outflow[s].add_transposed_to(coefficients + face.first[s], 1, flux.data());
+        }
+        for (Index i = 0; i < count; ++i) result[numbers[i]] = roots_[numbers[i]] * flux[i];
+    }
+}
+
+void Faces::mismatch(const double* coefficients, const double* data, double* result) const {
+    std::vector<double> miss;
+    for (Index run = 0; run < runs_.count(); ++run) {
+        const Index* numbers = runs_.numbers(run);
+        const Face& face = faces_[run];
+        const bool held = face.mismatch[0].rows() > 0;
+        miss.assign(runs_.size(run), 0.0);
+        for (int s = 0; s < face.sides && held; ++s) {
+            face.mismatch[s].add_transposed_to(coefficients + face.first[s], 1, miss.data());
+        }
+        for (Index i = 0; i < runs_.size(run); ++i) {
+            const Index k = numbers[i];
+            result[k] = miss[i] - (held && k < with_data_ ? roots_[k] * data[k] : 0);
+        }
+    }
+}
+
+}  // namespace cutspline

@@ -1,0 +1,308 @@
+#include "basis/element.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+#include "qr/staircase.hpp"
+#include "require.hpp"
+
+namespace cutspline {
+namespace {
+
+// A function made of raw ones this much larger than itself carries their round-off into the matrix.
+constexpr double kMostCancellation = 1e9;
+constexpr Index kRowsAtOnce = 16 * kChunk;  // what the cache holds of a QR
+
+Index raw_index(int first, int second) {
+    return Index{first + second} * (first + second + 1) / 2 + second;
+}
+
+Index count_raw(int degree, const Corners& corners) {
+    require(degree >= 1 && degree <= kMaxElementDegree, "an element's degree is out of range");
+    Index count = raw_index(degree + 1, 0);
+    for (const auto& corner : corners) count += corner->count(degree);
+    return count;
+}
+
+using Legendre = std::array<Chunk, kMaxElementDegree + 1>;
+
+void legendre(const Chunk& x, int degree, Legendre& values, Legendre* slopes) {
+    values[0].fill(1);
+    values[1] = x;
+    for (int k = 2; k <= degree; ++k) {
+        const double a = (2.0 * k - 1) / k;
+        for (Index i = 0; i < kChunk; ++i) {
+            values[k][i] = a * x[i] * values[k - 1][i] + (1 - a) * values[k - 2][i];
+        }
+    }
+    if (slopes == nullptr) return;
+    (*slopes)[0].fill(0);
+    (*slopes)[1].fill(1);
+    for (int k = 2; k <= degree; ++k) {
+        for (Index i = 0; i < kChunk; ++i) {
+            (*slopes)[k][i] = (*slopes)[k - 2][i] + (2 * k - 1) * values[k - 1][i];
+        }
+    }
+}
+
+// Makes rows `row` + 1 to `last` of a column zero by rotations, which later columns follow.
+void clear_below(Dense& a, Index column, Index row, Index last) {
+    for (Index i = last; i > row; --i) {
+        if (a(i, column) == 0) continue;
+        const double size = std::hypot(a(i - 1, column), a(i, column));
+        const double c = a(i - 1, column) / size;
+        const double s = a(i, column) / size;
+        for (Index j = column; j < a.columns(); ++j) {
+            const double upper = a(i - 1, j);
+            a(i - 1, j) = c * upper + s * a(i, j);
+            a(i, j) = c * a(i, j) - s * upper;
+        }
+    }
+}
+
+}  // namespace
+
+void gather(const Point* points, const Index* numbers, Index count, Chunk& x, Chunk& y) {
+    for (Index i = 0; i < kChunk; ++i) {
+        const Index k = std::min(i, count - 1);
+        const Point point = points[numbers != nullptr ? numbers[k] : k];
+        x[i] = point.real();
+        y[i] = point.imag();
+    }
+}
+
+Element::Element(int degree, Corners corners, const Point* points, const double* weights,
+                 Index count)
+    : degree_(degree), corners_(std::move(corners)), raw_size_(count_raw(degree, corners_)) {
+    fit_frame(points, weights, count);
+    const Dense triangle = compress(points, weights, count);
+    orthonormalize(triangle);
+    integrate_gradients(triangle);
+}
+
+Element::Element(int degree, Corners corners, const Frame& frame, Dense transform)
+    : degree_(degree),
+      corners_(std::move(corners)),
+      raw_size_(count_raw(degree, corners_)),
+      frame_(frame),
+      transform_(std::move(transform)) {
+    require(transform_.columns() == raw_size_, "a transform needs a column for each raw function");
+}
+
+// The smaller of the boxes along the grid and along the principal axes.
+void Element::fit_frame(const Point* points, const double* weights, Index count) {
+    const double area = std::accumulate(weights, weights + count, 0.0);
+    require(area > 0 && std::isfinite(area), "an element has no area");
+    Point centre;
+    for (Index i = 0; i < count; ++i) centre += weights[i] / area * (points[i] - points[0]);
+    centre += points[0];
+    Point spread;
+    for (Index i = 0; i < count; ++i) {
+        const Point z = points[i] - centre;
+        spread += weights[i] / area *
+                  Point((z.real() - z.imag()) * (z.real() + z.imag()), 2 * z.real() * z.imag());
+    }
+    double least = HUGE_VAL;
+    for (const double angle : {0.0, std::arg(spread) / 2}) {
+        const double c = std::cos(angle);
+        const double s = std::sin(angle);
+        std::array<double, 2> low{};
+        std::array<double, 2> high{};
+        for (Index i = 0; i < count; ++i) {
+            const Point z = points[i] - centre;
+            const std::array<double, 2> turned{c * z.real() + s * z.imag(),
+                                               c * z.imag() - s * z.real()};
+            for (int a = 0; a < 2; ++a) {
+                low[a] = std::min(low[a], turned[a]);
+                high[a] = std::max(high[a], turned[a]);
+            }
+        }
+        const double longer = std::max({high[0] - low[0], high[1] - low[1], std::sqrt(area)});
+        const double width = std::max(high[0] - low[0], area / longer);
+        const double height = std::max(high[1] - low[1], area / longer);
+        if (width * height >= 0.99 * least) continue;
+        least = width * height;
+        const Point origin = centre + Point(low[0] + high[0], low[1] + high[1]) / 2.0 * Point(c, s);
+        frame_ = {origin.real(), origin.imag(),   2 * c / width,
+                  2 * s / width, -2 * s / height, 2 * c / height};
+        thickness_ = area / longer;
+    }
+}
+
+void Element::tabulate_polynomials(const Chunk& x, const Chunk& y, bool slopes,
+                                   RawTable& table) const {
+    const auto fit = [this](Dense& part) {
+        if (part.columns() != raw_size_) part.reset(kChunk, raw_size_);
+    };
+    fit(table.values);
+    std::array<Legendre, 2> values;
+    std::array<Legendre, 2> derivatives;
+    for (int a = 0; a < 2; ++a) {
+        Chunk local;
+        for (Index i = 0; i < kChunk; ++i) {
+            local[i] = frame_[2 + 2 * a] * (x[i] - frame_[0]) + frame_[3 + 2 * a] * (y[i] - frame_[1]);
+        }
+        legendre(local, degree_, values[a], slopes ? &derivatives[a] : nullptr);
+    }
+    if (slopes) {
+        fit(table.dx);
+        fit(table.dy);
+    }
+    const Frame frame = frame_;
+    for (int j = 0; j <= degree_; ++j) {
+        for (int k = 0; j + k <= degree_; ++k) {
+            double* column = table.values.column(raw_index(j, k));
+            for (Index i = 0; i < kChunk; ++i) column[i] = values[0][j][i] * values[1][k][i];
+            for (int a = 0; a < 2 && slopes; ++a) {
+                column = (a == 0 ? table.dx : table.dy).column(raw_index(j, k));
+                for (Index i = 0; i < kChunk; ++i) {
+                    column[i] = frame[2 + a] * derivatives[0][j][i] * values[1][k][i] +
+                                frame[4 + a] * values[0][j][i] * derivatives[1][k][i];
+                }
+            }
+        }
+    }
+}
+
+void Element::tabulate(const Chunk& x, const Chunk& y, bool slopes, RawTable& table) const {
+    tabulate_polynomials(x, y, slopes, table);
+    Index j = polynomials();
+    for (const auto& corner : corners_) {
+        corner->tabulate(x, y, degree_, table.values.column(j),
+                         slopes ? table.dx.column(j) : nullptr,
+                         slopes ? table.dy.column(j) : nullptr);
+        j += corner->count(degree_);
+    }
+}
+
+// The triangle of a Householder QR of the raw functions at the weighted points, followed by the
+// corner functions' derivatives by x, then by y. Its rows serve as points for all of their products.
+Dense Element::compress(const Point* points, const double* weights, Index count) const {
+    const Index singular = raw_size_ - polynomials();
+    const Index width = raw_size_ + 2 * singular;
+    Dense triangle(width, width);
+    thread_local RawTable table;
+    thread_local Dense slopes;
+    thread_local StripMatrix matrix;
+    slopes.reset(kChunk, 2 * singular);
+    Interrupt never;
+    const Index passes = (count + kRowsAtOnce - 1) / kRowsAtOnce;
+    for (Index pass = 0; pass < passes; ++pass) {
+        const Index begin = count * pass / passes;
+        const Index rows = count * (pass + 1) / passes - begin;
+        // The last triangle goes underneath, so that the QR skips its zeros.
+        Staircase shape;
+        for (Index j = 0; j < width; ++j) shape.stair.push_back(static_cast<int>(rows + j + 1));
+        matrix.reset(shape, 1);
+        for (Index at = 0; at < rows; at += kChunk) {
+            const Index size = std::min(kChunk, rows - at);
+            Chunk x;
+            Chunk y;
+            Chunk root;
+            gather(points + begin + at, nullptr, size, x, y);
+            for (Index i = 0; i < size; ++i) root[i] = std::sqrt(weights[begin + at + i]);
+            tabulate_polynomials(x, y, false, table);
+            Index done = 0;
+            for (const auto& corner : corners_) {
+                corner->tabulate(x, y, degree_, table.values.column(polynomials() + done),
+                                 slopes.column(done), slopes.column(singular + done));
+                done += corner->count(degree_);
+            }
+            for (Index j = 0; j < width; ++j) {
+                const double* from =
+                    j < raw_size_ ? table.values.column(j) : slopes.column(j - raw_size_);
+                double* to = matrix.column(j) + at * kLane;
+                for (Index i = 0; i < size; ++i) to[i * kLane] = root[i] * from[i];
+            }
+        }
+        for (Index j = 0; j < width && pass > 0; ++j) {
+            for (Index i = 0; i <= j; ++i) matrix.column(j)[(rows + i) * kLane] = triangle(i, j);
+        }
+        matrix.factor(1, never, nullptr, nullptr);
+        for (Index j = 0; j < width; ++j) {
+            for (Index i = 0; i <= j; ++i) triangle(i, j) = matrix.column(j)[i * kLane];
+        }
+    }
+    return triangle;
+}
+
+void Element::orthonormalize(const Dense& triangle) {
+    const Index n = raw_size_;
+    std::vector<int> grade;
+    for (int d = 0; d <= degree_; ++d) grade.insert(grade.end(), d + 1, d);
+    for (const auto& corner : corners_) {
+        for (Index k = 0; k < corner->count(degree_); ++k) grade.push_back(corner->terms[k].grade);
+    }
+    std::vector<Index> order(n);
+    std::iota(order.begin(), order.end(), 0);
+    std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) { return grade[a] < grade[b]; });
+    Dense sorted(n, n);
+    std::vector<double> norms(n);
+    for (Index j = 0; j < n; ++j) {
+        const double* from = triangle.column(order[j]);
+        std::copy_n(from, order[j] + 1, sorted.column(j));
+        norms[order[j]] = std::sqrt(std::inner_product(from, from + order[j] + 1, from, 0.0));
+    }
+    Dense functions(n, n);
+    std::vector<double> known(n);
+    Index kept = 0;
+    for (Index j = 0; j < n; ++j) {
+        clear_below(sorted, j, kept, n - 1);
+        std::fill(known.begin(), known.end(), 0.0);
+        known[order[j]] = 1;
+        for (Index k = 0; k < kept; ++k) {
+            const double share = sorted(k, j);
+            const double* other = functions.column(k);
+            for (Index i = 0; i < n; ++i) known[i] -= share * other[i];
+        }
+        double gross = 0;
+        for (Index i = 0; i < n; ++i) gross = std::max(gross, std::abs(known[i]) * norms[i]);
+        const double net = sorted(kept, j);
+        if (!(kMostCancellation * std::abs(net) > gross)) continue;
+        for (Index i = 0; i < n; ++i) functions(i, kept) = known[i] / net;
+        grades_.push_back(grade[order[j]]);
+        ++kept;
+    }
+    require(kept > 0, "an element's points are not finite");
+    transform_.reset(kept, n);
+    transform_.add_transposed(functions);
+    transform_(0, 0) = std::abs(transform_(0, 0));
+}
+
+// A polynomial's derivative is a sum of others, so the triangle holds it too.
+void Element::integrate_gradients(const Dense& triangle) {
+    const Index rows = triangle.rows();
+    const Index singular = raw_size_ - polynomials();
+    std::array<Dense, 2> local{Dense(rows, raw_size_), Dense(rows, raw_size_)};
+    for (int a = 0; a < 2; ++a) {
+        for (int j = 1; j <= degree_; ++j) {
+            for (int k = 0; j + k <= degree_; ++k) {
+                const auto at = [a, k](int d) { return a == 0 ? raw_index(d, k) : raw_index(k, d); };
+                double* to = local[a].column(at(j));
+                const double* lower = triangle.column(at(j - 1));
+                if (j > 1) std::copy_n(local[a].column(at(j - 2)), rows, to);
+                for (Index i = 0; i < rows; ++i) to[i] += (2 * j - 1) * lower[i];
+            }
+        }
+    }
+    laplacian_.reset(size(), size());
+    Dense raw;
+    Dense own;
+    for (int a = 0; a < 2; ++a) {
+        raw.reset(rows, raw_size_);
+        raw.add(local[0], frame_[2 + a]);
+        raw.add(local[1], frame_[4 + a]);
+        for (Index k = 0; k < singular; ++k) {
+            std::copy_n(triangle.column(raw_size_ + a * singular + k), rows,
+                        raw.column(polynomials() + k));
+        }
+        own.reset(size(), rows);
+        multiply(transform_, raw.transposed(), 1, own);
+        multiply(own, own.transposed(), 1, laplacian_, Skip::kUpperResult);
+    }
+    laplacian_.mirror();
+}
+
+}  // namespace cutspline

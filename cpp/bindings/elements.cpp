@@ -1,0 +1,301 @@
+// Bindings of the elements, their matrices and the factors of those.
+#include <pybind11/pybind11.h>
+
+#include <functional>
+#include <memory>
+#include <string_view>
+#include <unordered_map>
+#include <utility>
+
+#include "assembly/element_points.hpp"
+#include "assembly/faces.hpp"
+#include "bindings/arrays.hpp"
+#include "cholesky/factors.hpp"
+#include "qr/parallel.hpp"
+
+namespace cutspline {
+namespace {
+
+struct BoundElements {
+    std::shared_ptr<Elements> elements = std::make_shared<Elements>();
+    std::vector<std::size_t> digests;  // of all that each element was made from
+};
+
+std::size_t digest(const void* data, std::size_t bytes, std::size_t seed) {
+    constexpr std::size_t kOdd = 1'000'003;
+    return seed * kOdd + std::hash<std::string_view>{}({static_cast<const char*>(data), bytes});
+}
+
+// Each element's corners, from Python's Enrichment.
+std::vector<Corners> corners_of(const py::object& given, py::ssize_t elements) {
+    const py::object table = given.attr("corners");
+    const auto points = table.attr("points").cast<Doubles>();
+    const auto frames = table.attr("frames").cast<Doubles>();
+    const auto terms = table.attr("terms").cast<Doubles>();
+    const auto term_start = to_vector(table.attr("start").cast<Integers>());
+    const auto start = to_vector(given.attr("start").cast<Integers>());
+    const auto which = given.attr("which").cast<Integers>();
+    const py::ssize_t count = points.size() / 2;
+    require_offsets(term_start, count, terms.size() / 5);
+    require_offsets(start, elements, which.size());
+    Corners made(count);
+    std::vector<Corners> result(elements);
+    for (py::ssize_t e = 0; e < elements; ++e) {
+        for (auto i = start[e]; i < start[e + 1]; ++i) {
+            const std::int64_t k = which.data()[i];
+            if (!made.at(k)) {
+                const double* f = sized(frames, 4 * count) + 4 * k;
+                Corner corner{plane_points(points, count)[k], {f[0], f[1], f[2], f[3]}, {}};
+                for (auto j = term_start[k]; j < term_start[k + 1]; ++j) {
+                    const double* t = terms.data() + 5 * j;
+                    require(t[4] >= 1 && t[4] < 100, "a corner function's grade is out of range");
+                    corner.terms.push_back({t[0], t[1], t[2] != 0, t[3], static_cast<int>(t[4])});
+                }
+                made[k] = std::make_shared<const Corner>(std::move(corner));
+            }
+            result[e].push_back(made[k]);
+        }
+    }
+    return result;
+}
+
+BoundElements make_elements(const Integers& degrees, const py::object& enrichment,
+                            const Integers& point_start, const Doubles& points,
+                            const Doubles& weights, const BoundElements* earlier, int threads) {
+    constexpr py::ssize_t kWorthAThread = 3000;  // points
+    const py::ssize_t count = degrees.size();
+    const std::vector<Corners> corners = corners_of(enrichment, count);
+    const auto start = to_vector(point_start);
+    require_offsets(start, count, weights.size());
+    const Point* places = plane_points(points, weights.size());
+    std::unordered_map<std::size_t, std::shared_ptr<const Element>> known;
+    for (std::size_t k = 0; earlier != nullptr && k < earlier->digests.size(); ++k) {
+        known[earlier->digests[k]] = earlier->elements->list[k];
+    }
+    BoundElements result;
+    result.digests.resize(count);
+    std::vector<std::shared_ptr<const Element>> list(count);
+    interruptible([&](Interrupt& interrupt) {
+        parallel_for(count, weights.size() < kWorthAThread ? 1 : threads, [&](Index begin, Index end) {
+            for (Index e = begin; e < end; ++e) {
+                const Index size = start[e + 1] - start[e];
+                const auto degree = static_cast<int>(degrees.data()[e]);
+                std::size_t key = digest(places + start[e], size * sizeof(Point), degree);
+                for (const auto& corner : corners[e]) {
+                    key = digest(&corner->at, sizeof(Point), key) + corner->terms.size();
+                }
+                result.digests[e] = key;
+                const auto found = known.find(key);
+                list[e] = found != known.end()
+                              ? found->second
+                              : std::make_shared<const Element>(degree, corners[e], places + start[e],
+                                                                weights.data() + start[e], size);
+                interrupt.check();
+            }
+        });
+    });
+    for (auto& element : list) result.elements->append(std::move(element));
+    return result;
+}
+
+BoundElements load_elements(const Integers& degrees, const py::object& enrichment,
+                            const Doubles& frames, const Integers& shapes,
+                            const Doubles& transforms) {
+    const py::ssize_t count = degrees.size();
+    const std::vector<Corners> corners = corners_of(enrichment, count);
+    require(shapes.size() == 2 * count, "each transform needs a shape");
+    BoundElements result;
+    py::ssize_t used = 0;
+    for (py::ssize_t e = 0; e < count; ++e) {
+        const Index rows = shapes.data()[2 * e];
+        const Index columns = shapes.data()[2 * e + 1];
+        require(rows >= 1 && columns >= rows && columns <= (transforms.size() - used) / rows,
+                "the transforms are cut short");
+        Dense transform(rows, columns);
+        for (Index j = 0; j < columns; ++j, used += rows) {
+            std::copy_n(transforms.data() + used, rows, transform.column(j));
+        }
+        Element::Frame frame;
+        std::copy_n(sized(frames, 6 * count) + 6 * e, 6, frame.begin());
+        result.elements->append(std::make_shared<const Element>(
+            static_cast<int>(degrees.data()[e]), corners[e], frame, std::move(transform)));
+    }
+    require(used == transforms.size(), "the transforms are too long");
+    return result;
+}
+
+py::tuple save_elements(const BoundElements& self) {
+    std::vector<double> frames;
+    std::vector<std::int64_t> shapes;
+    std::vector<double> values;
+    for (const auto& element : self.elements->list) {
+        const Dense& t = element->transform();
+        frames.insert(frames.end(), element->frame().begin(), element->frame().end());
+        shapes.insert(shapes.end(), {t.rows(), t.columns()});
+        for (Index j = 0; j < t.columns(); ++j) {
+            values.insert(values.end(), t.column(j), t.column(j) + t.rows());
+        }
+    }
+    const Index count = self.elements->count();
+    return py::make_tuple(Doubles({count, Index{6}}, frames.data()),
+                          Integers({count, Index{2}}, shapes.data()),
+                          Doubles(static_cast<Index>(values.size()), values.data()));
+}
+
+// For each element its first unknown and its area, and for each function its grade and the
+// integral of its squared gradient.
+py::tuple describe(const BoundElements& self) {
+    const Elements& all = *self.elements;
+    std::vector<double> areas;
+    std::vector<std::int64_t> grades;
+    std::vector<double> energies;
+    for (const auto& element : all.list) {
+        areas.push_back(1 / (element->transform()(0, 0) * element->transform()(0, 0)));
+        grades.insert(grades.end(), element->grades().begin(), element->grades().end());
+        const Dense& laplacian = element->laplacian();
+        for (Index k = 0; k < laplacian.rows(); ++k) energies.push_back(laplacian(k, k));
+    }
+    return py::make_tuple(Integers(all.count() + 1, all.offsets.data()),
+                          Doubles(all.count(), areas.data()),
+                          Integers(static_cast<Index>(grades.size()), grades.data()),
+ Doubles(static_cast<Index>(energies.size()), energies.data()));
+}
+
+Elements joined(const py::list& parts) {
+    Elements all;
+    for (const auto& part : parts) {
+        for (const auto& element : part.cast<const BoundElements&>().elements->list) {
+            all.append(element);
+        }
+    }
+    return all;
+}
+
+// Applies `map(in, count, out)` to a vector, or to each row of a matrix.
+template <class Map>
+py::array rowwise(const Doubles& in, Index in_size, Index out_size, const Map& map) {
+    require((in.ndim() == 1 || in.ndim() == 2) && in.shape(in.ndim() - 1) == in_size,
+            "a vector has the wrong length");
+    const Index count = in.ndim() == 1 ? 1 : in.shape(0);
+    Doubles out = filled(count * out_size, [&](double* to) { map(in.data(), count, to); });
+    if (in.ndim() == 1) return std::move(out);
+    return out.reshape({count, out_size});
+}
+
+void add_laplacian(BlockMatrix& matrix, const BoundElements& part, int first, double factor) {
+    int k = first;
+    for (const auto& element : part.elements->list) {
+        require(k >= 0 && k < matrix.blocks() && element->laplacian().rows() == matrix.size(k),
+                "the elements do not fit the matrix");
+        matrix.diagonal(k++).add(element->laplacian(), factor);
+    }
+}
+
+// Row k of `table` is the two points, the two conormals, the weight, factor and resistance.
+Faces make_faces(const py::list& parts, const Integers& elements, const Doubles& table,
+                 Index with_data, int threads, BlockMatrix& matrix) {
+    constexpr Index kColumns = 11;
+    std::vector<FacePoint> points(elements.size() / 2);
+    const double* row = sized(table, kColumns * (elements.size() / 2));
+    const std::int64_t* pair = elements.data();
+    for (FacePoint& point : points) {
+        const auto* p = reinterpret_cast<const Point*>(row);
+        point = {{pair[0], pair[1]}, {p[0], p[1]}, {p[2], p[3]}, row[8], row[9], row[10]};
+        row += kColumns;
+        pair += 2;
+    }
+    const Elements all = joined(parts);
+    const py::gil_scoped_release release;
+    return {all, points, with_data, threads, matrix};
+}
+
+using FaceMap = void (Faces::*)(const double*, const double*, double*) const;
+
+py::array at_faces(const Faces& faces, FaceMap map, Index size, const Doubles& coefficients,
+                   const Doubles& data) {
+    return rowwise(coefficients, faces.unknowns(), size, [&](auto in, Index count, double* out) {
+        const double* given = sized(data, count * faces.data());
+        for (Index k = 0; k < count; ++k) {
+            (faces.*map)(in + k * faces.unknowns(), given + k * faces.data(), out + k * size);
+        }
+    });
+}
+
+std::unique_ptr<Factors> make_factors(const BlockMatrix& matrix, const Doubles& shifts,
+                                      bool definite, int threads, const py::function& check_memory) {
+    const double* diagonal = sized(shifts, matrix.blocks());
+    auto factors = std::make_unique<Factors>(matrix, definite);
+    check_memory(factors->bytes());
+    interruptible([&](Interrupt& stop) { factors->factor(matrix, diagonal, threads, stop); });
+    return factors;
+}
+
+void bind_points(py::module_& module) {
+    py::class_<ElementPoints>(module, "ElementPoints", py::module_local())
+        .def(py::init([](const BoundElements& part, const Integers& element, const Doubles& points,
+                         bool cache, int threads) {
+            const Point* first = plane_points(points, element.size());
+            return ElementPoints(part.elements, to_vector(element), {first, first + element.size()},
+                                 cache, threads);
+        }))
+        .def("evaluate",
+             [](const ElementPoints& self, int derivative, const Doubles& coefficients) {
+                 return rowwise(coefficients, self.elements().size(), self.size(),
+                                [&](auto... all) { self.evaluate(derivative, all...); });
+             })
+        .def("accumulate",
+             [](const ElementPoints& self, int derivative, const Doubles& values) {
+                 return rowwise(values, self.size(), self.elements().size(),
+                                [&](auto... all) { self.accumulate(derivative, all...); });
+             })
+        .def("add_products",
+             [](const ElementPoints& self, const Doubles& jets, const ElementPoints& other,
+                const Doubles& other_jets, int row, int column, bool symmetric, BlockMatrix& matrix) {
+                 const auto* left = reinterpret_cast<const Jet*>(sized(jets, 3 * self.size()));
+                 const auto* right = reinterpret_cast<const Jet*>(sized(other_jets, 3 * self.size()));
+                 const py::gil_scoped_release release;
+                 self.add_products(left, other, right, row, column, symmetric, matrix);
+             });
+}
+
+}  // namespace
+
+void bind_elements(py::module_& module) {  // NOLINT(misc-use-internal-linkage)
+    py::class_<BoundElements>(module, "Elements", py::module_local())
+        .def(py::init(&make_elements))
+        .def_static("load", &load_elements)
+        .def("save", &save_elements)
+        .def("describe", &describe);
+    py::class_<BlockMatrix>(module, "BlockMatrix", py::module_local())
+        .def(py::init([](const Integers& offsets) { return BlockMatrix(to_vector(offsets)); }))
+        .def("copy", [](const BlockMatrix& self) { return self; })
+        .def("add_laplacian", &add_laplacian)
+        .def("apply", [](const BlockMatrix& self, const Doubles& x) {
+            return rowwise(x, self.size(), self.size(), [&](auto... all) { self.apply(all...); });
+        });
+    bind_points(module);
+    py::class_<Faces>(module, "Faces", py::module_local())
+        .def(py::init(&make_faces))
+        .def("load",
+             [](const Faces& self, const Doubles& data) {
+                 const double* in = sized(data, self.data());
+                 return filled(self.unknowns(), [&](double* out) { self.load(in, out); });
+             })
+        .def("outflow",
+             [](const Faces& self, const Doubles& coefficients, const Doubles& data) {
+                 return at_faces(self, &Faces::outflow, self.data(), coefficients, data);
+             })
+        .def("mismatch", [](const Faces& self, const Doubles& coefficients, const Doubles& data) {
+            return at_faces(self, &Faces::mismatch, self.points(), coefficients, data);
+        });
+    py::class_<Factors>(module, "Factors", py::module_local())
+        .def(py::init(&make_factors))
+        .def("solve", [](const Factors& self, const Doubles& right) {
+            return rowwise(right, self.size(), self.size(), [&](auto in, Index count, double* out) {
+                std::copy_n(in, count * self.size(), out);
+                self.solve(out, count);
+            });
+        });
+}
+
+}  // namespace cutspline

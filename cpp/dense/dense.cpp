@@ -1,0 +1,198 @@
+#include "dense/dense.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+#include <vector>
+
+#include "qr/lane.hpp"
+
+namespace cutspline {
+namespace {
+
+// As much of the result as the registers hold.
+constexpr int kTileLanes = kPacket == 8 ? 3 : 1;
+constexpr int kTileColumns = kPacket == 8 ? 8 : (kPacket == 4 ? 6 : 3);
+
+template <int Lanes, int Columns>
+void tile(const double* a, Index stride, Strided b, Index depth, double factor, double* c) {
+    Lane sum[Columns][Lanes];
+    for (auto& column : sum) {
+        for (Lane& lane : column) lane = Lane::zero();
+    }
+    for (Index k = 0; k < depth; ++k, a += stride, b.data += b.down) {
+        Lane left[Lanes];
+        for (Index i = 0; i < Lanes; ++i) left[i] = Lane::load(a + i * kLane);
+        for (Index j = 0; j < Columns; ++j) {
+            const Packet right = broadcast(b.data[j * b.across]);
+            for (Index i = 0; i < Lanes; ++i) sum[j][i].add(right, left[i]);
+        }
+    }
+    for (Index j = 0; j < Columns; ++j) {
+        for (Index i = 0; i < Lanes; ++i) {
+            double* to = c + j * stride + i * kLane;
+            Lane result = Lane::load(to);
+            result.add(broadcast(factor), sum[j][i]);
+            result.store(to);
+        }
+    }
+}
+
+template <int Columns>
+void strip(const Dense& a, Strided b, Index first, Index depth, double factor, double* c) {
+    const Index stride = a.stride();
+    for (Index i = first; i < stride;) {
+        const Index left = (stride - i) / kLane;
+        const Index lanes = std::min<Index>(left == 4 ? 2 : left, kTileLanes);
+        const auto run = lanes == 1   ? tile<1, Columns>
+                         : lanes == 2 ? tile<std::min(2, kTileLanes), Columns>
+                                      : tile<kTileLanes, Columns>;
+        run(a.column(0) + i, stride, b, depth, factor, c + i);
+        i += lanes * kLane;
+    }
+}
+
+// y[first:stop] += factor x[first:stop], where both are whole lanes.
+inline void add_lanes(const double* x, double factor, Index first, Index stop, double* y) {
+    for (Index i = first; i < stop; i += kLane) {
+        Lane sum = Lane::load(y + i);
+        sum.add(broadcast(factor), Lane::load(x + i));
+        sum.store(y + i);
+    }
+}
+
+}  // namespace
+
+Dense& Dense::operator=(const Dense& other) {
+    if (this == &other) return *this;
+    rows_ = other.rows_;
+    columns_ = other.columns_;
+    stride_ = other.stride_;
+    std::copy_n(other.column(0), stride_ * columns_, values_.reserve(stride_ * columns_));
+    return *this;
+}
+
+void Dense::reset(Index rows, Index columns) {
+    rows_ = rows;
+    columns_ = columns;
+    stride_ = padded(rows);
+    std::fill_n(values_.reserve(stride_ * columns_), stride_ * columns_, 0.0);
+}
+
+void Dense::add(const Dense& other, double factor) {
+    add_lanes(other.column(0), factor, 0, stride_ * columns_, column(0));
+}
+
+void Dense::add_transposed(const Dense& other) {
+    for (Index j = 0; j < columns_; ++j) {
+        for (Index i = 0; i < rows_; ++i) (*this)(i, j) += other(j, i);
+    }
+}
+
+void Dense::mirror() {
+    for (Index j = 1; j < columns_; ++j) {
+        for (Index i = 0; i < j; ++i) (*this)(i, j) = (*this)(j, i);
+    }
+}
+
+void Dense::add_product_to(const double* x, double factor, double* y) const {
+    for (Index i = 0; i < rows_; i += Index{kTileLanes} * kLane) {
+        double sum[kTileLanes * kLane] = {};
+        const Index lanes = (stride_ - i) / kLane;
+        const auto run = lanes == 1   ? tile<1, 1>
+                         : lanes == 2 ? tile<std::min(2, kTileLanes), 1>
+                                      : tile<kTileLanes, 1>;
+        run(column(0) + i, stride_, {x, 1, 0}, columns_, factor, sum);
+        const Index count = std::min(Index{kTileLanes} * kLane, rows_ - i);
+        for (Index k = 0; k < count; ++k) y[i + k] += sum[k];
+    }
+}
+
+void Dense::add_transposed_to(const double* x, double factor, double* y) const {
+    if (rows_ == 0) return;
+    const Index whole = stride_ - kLane;
+    double padded_end[kLane] = {};
+    std::copy(x + whole, x + rows_, padded_end);
+    const Lane end = Lane::load(padded_end);
+    for (Index j = 0; j < columns_; ++j) {
+        const double* a = column(j);
+        Lane sum = Lane::load(a + whole) * end;
+        for (Index i = 0; i < whole; i += kLane) sum = sum + Lane::load(a + i) * Lane::load(x + i);
+        y[j] += factor * sum.total();
+    }
+}
+
+void multiply(const Dense& a, Strided b, double factor, Dense& c, Skip skip) {
+    for (Index j = 0; j < c.columns();) {
+        const Index left = c.columns() - j;
+        const Index count = left >= kTileColumns ? kTileColumns : (left >= 3 ? 3 : 1);
+        const Index first = skip == Skip::kUpperResult ? j / kLane * kLane : 0;
+        const Index depth = skip == Skip::kLowerRight ? j + count : a.columns();
+        const auto run = count == 1 ? strip<1> : (count == 3 ? strip<3> : strip<kTileColumns>);
+        run(a, {b.data + j * b.across, b.down, b.across}, first, depth, factor, c.column(j));
+        j += count;
+    }
+}
+
+void invert_cholesky(Dense& a) {
+    constexpr double kRoundOff = 1e-15;
+    const Index n = a.rows();
+    const Index stride = a.stride();
+    thread_local Dense factor;
+    factor.reset(n, n);
+    for (Index j = 0; j < n; ++j) {
+        double* own = factor.column(j);
+        const Index first = j / kLane * kLane;
+        std::copy(a.column(j) + j, a.column(j) + n, own + j);
+        for (Index i = first; i < stride; i += kLane) {
+            tile<1, 1>(factor.column(0) + i, stride, {factor.column(0) + j, stride, 0}, j, -1,
+                       own + i);
+        }
+        if (!(a(j, j) > 0 && std::isfinite(own[j]))) {
+            throw std::domain_error("the matrix is not positive definite, or not finite");
+        }
+        const double pivot = std::max(std::abs(own[j]), kRoundOff * a(j, j));
+        own[j] = pivot;
+        std::fill(own + first, own + j, 0.0);
+        const double scale = 1 / std::sqrt(pivot);
+        for (Index i = j; i < n; ++i) own[i] *= scale;
+    }
+    // X L = 1 gives each column of X from those after it.
+    a.reset(n, n);
+    for (Index j = n - 1; j >= 0; --j) {
+        const double scale = 1 / factor(j, j);
+        for (Index i = (j + 1) / kLane * kLane; i < stride && j + 1 < n; i += kLane) {
+            const Index depth = std::min(i + kLane, n) - (j + 1);
+            tile<1, 1>(a.column(j + 1) + i, stride, {factor.column(j) + j + 1, 1, 0}, depth, -scale,
+                       a.column(j) + i);
+        }
+        a(j, j) = scale;
+    }
+}
+
+void invert(Dense& a) {
+    const Index n = a.rows();
+    std::vector<Index> pivots(n);
+    Dense multipliers(n, 1);
+    for (Index k = 0; k < n; ++k) {
+        double* own = a.column(k);
+        const auto smaller = [](double x, double y) { return std::abs(x) < std::abs(y); };
+        pivots[k] = std::max_element(own + k, own + n, smaller) - own;
+        for (Index j = 0; j < n; ++j) std::swap(a(k, j), a(pivots[k], j));
+        const double scale = 1 / own[k];
+        if (!std::isfinite(scale)) throw std::domain_error("the matrix is singular, or not finite");
+        std::copy_n(own, n, multipliers.column(0));
+        multipliers(k, 0) = 0;
+        std::fill_n(own, n, 0.0);
+        own[k] = 1;
+        for (Index j = 0; j < n; ++j) {
+            a(k, j) *= scale;
+            add_lanes(multipliers.column(0), -a(k, j), 0, a.stride(), a.column(j));
+        }
+    }
+    for (Index k = n - 1; k >= 0; --k) {
+        std::swap_ranges(a.column(k), a.column(k) + (k == pivots[k] ? 0 : n), a.column(pivots[k]));
+    }
+}
+
+}  // namespace cutspline

@@ -1,0 +1,76 @@
+// Small dense matrices. At these sizes, a general library spends its time packing the operands.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "qr/buffer.hpp"
+
+namespace cutspline {
+
+using Index = std::ptrdiff_t;
+
+// Entry (i, j) is data[i * down + j * across].
+struct Strided {
+    const double* data;
+    Index down;
+    Index across;
+};
+
+// By columns, each padded with zeros to whole vector registers.
+class Dense {
+public:
+    static constexpr Index kPadding = 8;
+    static Index padded(Index rows) { return (rows + kPadding - 1) / kPadding * kPadding; }
+
+    Dense() = default;
+    Dense(Index rows, Index columns) { reset(rows, columns); }
+    Dense(const Dense& other) { *this = other; }
+    Dense(Dense&&) noexcept = default;
+    Dense& operator=(const Dense& other);
+    Dense& operator=(Dense&&) noexcept = default;
+    ~Dense() = default;
+
+    void reset(Index rows, Index columns);  // to zeros
+
+    Index rows() const { return rows_; }
+    Index columns() const { return columns_; }
+    Index stride() const { return stride_; }
+    double* column(Index j) { return values_.data() + j * stride_; }
+    const double* column(Index j) const { return values_.data() + j * stride_; }
+    double& operator()(Index i, Index j) { return column(j)[i]; }
+    double operator()(Index i, Index j) const { return column(j)[i]; }
+    Strided view() const { return {values_.data(), 1, stride_}; }
+    Strided transposed() const { return {values_.data(), stride_, 1}; }
+
+    void add(const Dense& other, double factor = 1);
+    void add_transposed(const Dense& other);
+    void mirror();  // copies the lower triangle to the upper one
+
+    void add_product_to(const double* x, double factor, double* y) const;     // y += factor A x
+    void add_transposed_to(const double* x, double factor, double* y) const;  // y += factor Aᵀ x
+
+private:
+    Buffer<double> values_;
+    Index rows_ = 0;
+    Index columns_ = 0;
+    Index stride_ = 0;
+};
+
+enum class Skip : std::uint8_t {
+    kNothing,
+    kUpperResult,  // only the result's lower triangle is needed
+    kLowerRight,   // b is upper triangular
+};
+
+// c += factor a b
+void multiply(const Dense& a, Strided b, double factor, Dense& c, Skip skip = Skip::kNothing);
+
+// Replaces a positive definite matrix, given by its lower triangle, with the inverse of its
+// Cholesky factor. A pivot that round-off has swamped is taken as one of round-off's size.
+void invert_cholesky(Dense& a);
+
+// With row pivoting. Throws std::domain_error if the matrix is singular.
+void invert(Dense& a);
+
+}  // namespace cutspline

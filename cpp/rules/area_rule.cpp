@@ -1,0 +1,196 @@
+#include "rules/area_rule.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace cutspline {
+namespace {
+
+constexpr int kDeepest = 60;
+// Beyond this many points along a side for each digit, two patches are cheaper than one.
+constexpr double kPointsPerDigit = 2.6;
+
+class Divider {
+public:
+    Divider(const Trapezoid& trapezoid, const Integrand& integrand, AreaRule& rule)
+        : trapezoid_(trapezoid), integrand_(integrand), rule_(rule) {}
+
+    void cover(const Patch& patch, int depth) {
+        const Upright left = trapezoid_.upright(patch[0][0]);
+        const Upright right = trapezoid_.upright(patch[0][1]);
+        const Quad quad{{{left.at(patch[1][0]), left.at(patch[1][1])},
+                         {right.at(patch[1][0]), right.at(patch[1][1])}}};
+        const Needs needs = examine(patch, quad);
+        const bool tiny = std::max(side(quad, 0), side(quad, 1)) < 8 * integrand_.tolerance;
+        if (needs.axis >= 0 && depth < kDeepest && !tiny) {
+            const auto [low, high] = patch[needs.axis];
+            for (int half = 0; half < 2; ++half) {
+                Patch part = patch;
+                part[needs.axis][1 - half] = low + needs.at * (high - low);
+                cover(part, depth + 1);
+            }
+        } else if (needs.touched != nullptr && !tiny) {
+            add_fan(patch, needs);
+        } else {
+            rule_.add_tensor(trapezoid_, patch, gauss(needs.counts[0]), gauss(needs.counts[1]));
+        }
+    }
+
+private:
+    using Quad = std::array<std::array<Point, 2>, 2>;  // by side, then by lid
+
+    struct Needs {
+        std::array<int, 2> counts{};
+        int axis = -1;  // along which to divide, if at all
+        double at = 0.5;
+        double worst = 0;
+        const Singularity* touched = nullptr;  // on a vertex
+        std::array<int, 2> vertex{};
+        bool tip = false;  // whether the side at that vertex is a point
+    };
+
+    static std::pair<Point, Point> edge(const Quad& quad, int axis, int which) {
+        return axis == 0 ? std::pair{quad[0][which], quad[1][which]}
+                         : std::pair{quad[which][0], quad[which][1]};
+    }
+
+    static double side(const Quad& quad, int axis) {
+        const auto [a, b] = edge(quad, axis, 0);
+        const auto [c, d] = edge(quad, axis, 1);
+        return std::max(length(b - a), length(d - c));
+    }
+
+    Needs examine(const Patch& patch, const Quad& quad) const {
+        const Integrand& f = integrand_;
+        Needs needs;
+        const int extra = trapezoid_.rectangular() ? 0 : (trapezoid_.curved_lids() > 0 ? 2 : 1);
+        const double share = side(quad, 0) / f.thickness;
+        needs.counts = {polynomial_count(f.degree + extra, share, f.digits),
+                        polynomial_count(f.degree, patch[1][1] - patch[1][0], f.digits)};
+        for (const Singularity& singularity : f.singularities) look_at(singularity, quad, needs);
+        if (needs.axis < 0 && trapezoid_.curved_lids() == 2 && rough(patch, needs.counts[0])) {
+            needs.axis = 0;
+        }
+        return needs;
+    }
+
+    void look_at(const Singularity& singularity, const Quad& quad, Needs& needs) const {
+        const double near = 4 * integrand_.tolerance;
+        std::array<int, 2> vertex{-1, -1};
+        for (int k = 0; k < 4; ++k) {
+            if (length(quad[k / 2][k % 2] - singularity.at) < near) vertex = {k / 2, k % 2};
+        }
+        const bool fan = vertex[0] >= 0 && needs.touched == nullptr;
+        if (fan) {
+            needs.touched = &singularity;
+            needs.vertex = vertex;
+            needs.tip = length(quad[vertex[0]][1] - quad[vertex[0]][0]) < 2 * near;
+        }
+        for (int axis = fan && needs.tip ? 1 : 0; axis < 2; ++axis) {
+            for (int which = 0; which < 2; ++which) {
+                // A fan takes care of the edges that leave its vertex.
+                if (fan && which == vertex[1 - axis]) continue;
+                const auto [a, b] = edge(quad, axis, which);
+                if (length(b - a) < near) continue;
+                demand(a, b, singularity, axis, needs);
+            }
+        }
+    }
+
+    void demand(Point a, Point b, const Singularity& singularity, int axis, Needs& needs) const {
+        // The milder the singularity, the smaller the part of the integrand that feels it.
+        const double digits = integrand_.digits - std::min(singularity.exponent, 2.0);
+        const double count = analytic_count(a, b, singularity.at, digits);
+        const double most = std::max<double>(kPointsPerDigit * digits, needs.counts[axis]);
+        needs.counts[axis] =
+            std::max(needs.counts[axis], static_cast<int>(std::ceil(std::min(count, most))));
+        const double at = projection(a, b, singularity.at);
+        const double gap = length(a + std::clamp(at, 0.0, 1.0) * (b - a) - singularity.at);
+        const double margin = 4 * integrand_.tolerance / length(b - a);
+        const bool beside = at > margin && at < 1 - margin && gap < 4 * integrand_.tolerance;
+        // A point on a side is made a vertex first. Otherwise the longest edge in need goes first.
+        const double urgency = beside ? HUGE_VAL : length(b - a);
+        if (count <= most || urgency <= needs.worst) return;
+        needs.worst = urgency;
+        needs.axis = axis;
+        needs.at = beside ? at : std::clamp(at, 0.25, 0.75);
+    }
+
+    // Whether the following lid is no smooth function of the leading one's parameter.
+    bool rough(const Patch& patch, int count) const {
+        std::array<double, 2> areas{};
+        double width = 0;
+        for (int k = 0; k < 2; ++k) {
+            const Gauss& rule = gauss(std::max(count / 2, 3) + 2 * k);
+            for (std::size_t i = 0; i < rule.nodes.size(); ++i) {
+                const Upright line = trapezoid_.upright(between(patch[0], rule.nodes[i]));
+                areas[k] += rule.weights[i] * line.width * (line.top - line.bottom);
+                width = std::max(width, std::abs(line.width));
+            }
+        }
+        const double miss = std::abs(areas[1] - areas[0]) * (patch[0][1] - patch[0][0]);
+        const double allowed = std::pow(10, -integrand_.digits) * std::abs(areas[1]);
+        return miss > allowed + width * integrand_.tolerance / 100;
+    }
+
+    static double between(const std::array<double, 2>& range, double share) {
+        return range[0] + share * (range[1] - range[0]);
+    }
+
+    // Rays from the singular vertex, with points that crowd towards it (Duffy's transformation).
+    void add_fan(Patch patch, const Needs& needs) {
+        for (int axis = 0; axis < 2; ++axis) {
+            if (needs.vertex[axis] == 1) std::swap(patch[axis][0], patch[axis][1]);
+        }
+        const int power = needs.touched->exponent < 0.95 ? 3 : 2;
+        const int smooth = needs.tip ? needs.counts[0] : std::max(needs.counts[0], needs.counts[1]);
+        const int count = static_cast<int>(std::max(std::sqrt(power) * smooth, integrand_.digits));
+        const Gauss radial = graded_gauss(count + 1, power);
+        if (needs.tip) {
+            rule_.add_tensor(trapezoid_, patch, radial, gauss(needs.counts[1]));
+            return;
+        }
+        const double size = std::abs((patch[0][1] - patch[0][0]) * (patch[1][1] - patch[1][0]));
+        for (int axis = 0; axis < 2; ++axis) {
+            const Gauss& angular = gauss(needs.counts[axis]);
+            for (std::size_t i = 0; i < radial.nodes.size(); ++i) {
+                const double r = radial.nodes[i];
+                Upright line = trapezoid_.upright(between(patch[0], r));
+                for (std::size_t j = 0; j < angular.nodes.size(); ++j) {
+                    const double across = r * angular.nodes[j];
+                    if (axis == 0) line = trapezoid_.upright(between(patch[0], across));
+                    const double area = size * line.width * (line.top - line.bottom);
+                    rule_.points.push_back(line.at(between(patch[1], axis == 0 ? r : across)));
+                    rule_.weights.push_back(
+                        std::max(area * r * radial.weights[i] * angular.weights[j], 0.0));
+                }
+            }
+        }
+    }
+
+    const Trapezoid& trapezoid_;
+    const Integrand& integrand_;
+    AreaRule& rule_;
+};
+
+}  // namespace
+
+void AreaRule::add(const Trapezoid& trapezoid, const Integrand& integrand) {
+    Divider(trapezoid, integrand, *this).cover({{{0, 1}, {0, 1}}}, 0);
+}
+
+void AreaRule::add_tensor(const Trapezoid& trapezoid, const Patch& patch, const Gauss& along,
+                          const Gauss& up) {
+    const double width = patch[0][1] - patch[0][0];
+    const double height = patch[1][1] - patch[1][0];
+    for (std::size_t i = 0; i < along.nodes.size(); ++i) {
+        const Upright line = trapezoid.upright(patch[0][0] + width * along.nodes[i]);
+        const double area = std::abs(width * height) * line.width * (line.top - line.bottom);
+        for (std::size_t j = 0; j < up.nodes.size(); ++j) {
+            points.push_back(line.at(patch[1][0] + height * up.nodes[j]));
+            weights.push_back(std::max(area * along.weights[i] * up.weights[j], 0.0));
+        }
+    }
+}
+
+}  // namespace cutspline

@@ -1,0 +1,128 @@
+"""The first plan for elements, and the next one after each estimate."""
+
+import math
+
+import numpy as np
+
+from .._arrays import Bools, Floats, Ints
+from .._native import thread_count
+from ..forms.estimate import Estimate
+from ..forms.galerkin_operator import elements_of
+from ..forms.plan import ElementPlan
+from ..model.layout import Layout
+from ..model.method import Method
+from ..space.enrichment import MOST_CORNERS
+from ..space.grid import Grid, even_lines
+from . import features
+from .defaults import finest_width
+from .singularities import HIGHEST_DEGREE, find_singularities
+
+_FEWEST_CELLS = 4  # fewer would need degrees that cost more
+_CELLS_PER_BEND = 1.5  # for each full turn that the boundaries make
+_MOST_STRETCH = 3  # of the first cells, in a long and thin shape
+_LOWEST_DEGREE = 4  # the estimate needs two pairs of degrees above the constant
+_SMOOTH = 0.3  # a slower decay over two degrees is better met by halving
+# Towards a singularity that has no function of its own, small cells need only a low degree.
+_DEEP, _SINGULAR_DEGREE = 3, 6
+_PATIENCE = 0.03
+_MARGIN = 0.5  # of its aim, which the next plan tries for so that it is the last
+
+
+def element_plan(
+    layout: Layout, method: Method, target: float, budget: int, duration: float | None
+) -> ElementPlan:
+    digits = -math.log10(target)
+    lower, upper = layout.box
+    cells = max(_FEWEST_CELLS, _CELLS_PER_BEND * features.bends(layout))
+    degree = int(np.clip(2 * round(0.7 * digits + 0.6), _LOWEST_DEGREE, HIGHEST_DEGREE - 2))
+    if cells > 50:  # what is quickest for a few cells would be too much for so many
+        degree = max(degree - 2 - 2 * (cells > 500), _LOWEST_DEGREE)
+    cells = min(cells, budget / 2 / _size(degree))
+    aspect = (upper[0] - lower[0]) / (upper[1] - lower[1])
+    counts = [
+        min(max(round(math.sqrt(cells * a)), math.ceil(a / _MOST_STRETCH), 1), 50 * round(cells))
+        for a in (aspect, 1 / aspect)
+    ]
+    grid = Grid.from_lines(*map(even_lines, lower, upper, counts))
+    plan = ElementPlan(
+        method,
+        "elements",
+        degree,
+        grid,
+        thread_count(method.threads),
+        finest_width(layout),
+        np.full(len(grid.child), degree),
+        find_singularities(layout, target, duration),
+        min(max(digits + 1, 5), 13),
+    )
+    return _part_corners(plan, budget)
+
+
+def _size(degrees: "Ints | int") -> "Floats":
+    return np.asarray((degrees + 1) * (degrees + 2) / 2)
+
+
+def _part_corners(plan: ElementPlan, budget: int) -> ElementPlan:
+    """Halve cells that hold more sharp corners than an element takes."""
+    distinct = dict.fromkeys(plan.singularities)
+    sharp = [s.points[: len(s)][s.sharpness[: len(s)] > 0.03] for s in distinct]
+    while max(map(len, sharp)) > MOST_CORNERS:
+        grid = plan.grid
+        counts = np.max([np.bincount(grid.locate(p), minlength=len(grid.child)) for p in sharp], 0)
+        crowded = (counts > MOST_CORNERS).nonzero()[0]
+        if (len(grid.leaves) + 3 * len(crowded)) * _size(plan.degree) > budget / 4:
+            break
+        plan = plan.split(crowded)
+        if plan.grid is grid:
+            break
+    return plan
+
+
+def finer_elements(estimate: Estimate, aims: Floats | float, room: float) -> ElementPlan | None:
+    """Raise the degree where modes decay fast, and halve elsewhere, by about `room` unknowns at most."""
+    form = estimate.form
+    plan = form.plan
+    assert isinstance(plan, ElementPlan) and estimate.decay is not None
+    spaces = [elements_of(site) for site in form.sites]
+    shares = np.hstack(estimate.shares(aims))
+    totals = np.sqrt((shares**2).sum(axis=1))
+    decays = np.hstack(estimate.decay)
+    needed = _reductions(shares, totals, decays > _SMOOTH)
+    worst, every = needed.argmin(axis=0), np.arange(shares.shape[1])
+    needed, decay = needed[worst, every], decays[worst, every]
+    degrees = np.concatenate([space.degrees for space in spaces])
+    levels = np.concatenate([s.cut.cells[s.elements.seed, 0] for s in spaces])
+    steps = np.ceil(np.log(needed) / np.log(np.maximum(decay, 0.08)) - 0.1).astype(np.int64)
+    steps = np.where(needed < 1, np.maximum(steps, 1), 0)
+    halve = (steps > 0) & ((decay > _SMOOTH) | (degrees + 2 * steps > HIGHEST_DEGREE))
+    raised = np.where(halve, degrees, degrees + 2 * steps)
+    cost = np.where(halve, 3 * _size(degrees), _size(raised) - _size(degrees))
+    raised[halve & (decay > _SMOOTH) & (levels >= _DEEP)] -= 2
+    raised = np.maximum(raised, np.minimum(degrees, _SINGULAR_DEGREE))
+    order = needed.argsort()
+    afforded = np.zeros(len(cost), dtype=bool)
+    afforded[order[cost[order].cumsum() <= room]] = True
+    if not (afforded & (cost > 0)).any() or cost[afforded].sum() < min(
+        cost.sum(), form.unknowns / 8
+    ):
+        return None
+    cell_degrees, halved, first = np.zeros_like(plan.degrees), [], 0
+    for space in spaces:
+        own = first + space.owner
+        np.maximum.at(cell_degrees, space.cut.nodes, np.where(afforded, raised, degrees)[own])
+        halved.append(space.cut.nodes[(halve & afforded)[own]])
+        first += len(space.degrees)
+    finer = plan.split(np.concatenate(halved), np.where(cell_degrees, cell_degrees, plan.degrees))
+    return None if np.array_equal(finer.degrees, plan.degrees) else finer
+
+
+def _reductions(shares: Floats, totals: Floats, rough: Bools) -> Floats:
+    """By what factor each error must fall, if all that are too large end up equal."""
+    squares = np.sort(shares**2, axis=1)
+    count = squares.shape[1]
+    spent = squares.cumsum(axis=1) - squares
+    level = np.sqrt(((_MARGIN**2 - spent) / (count - np.arange(count))).max(axis=1, keepdims=True))
+    # A rough element improves slowly and spoils its neighbours, so those wait until it has.
+    level = np.maximum(level, _PATIENCE * (shares * rough).max(axis=1, keepdims=True))
+    failing = (totals > _MARGIN)[:, None] & (shares > level)
+    return np.where(failing, level / np.maximum(shares, 1e-300), 1.0)

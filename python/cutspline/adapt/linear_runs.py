@@ -1,0 +1,103 @@
+"""A linear run on one discretization after another."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._arrays import Floats
+from ..forms.discretization import Discretization
+from ..forms.element_errors import element_errors
+from ..forms.estimate import Estimate
+from ..forms.galerkin_operator import GalerkinOperator
+from ..forms.linear import discretize
+from ..forms.plan import Plan
+from ..integrators.equation import Equation
+from ..integrators.laplace import Trajectory
+from ..integrators.schedule import Schedule
+from ..model.layout import Layout
+from ..model.method import chooses_grid
+from .judge import judge, some_frames, spread
+from .refinement import Goal, Trial, refine
+
+# Times that the user did not list may be this much less accurate, or else the thin layers of the
+# first instants would decide the cost of every run. The earliest are still fit for pictures.
+_UNLISTED, _EARLY, _LOOSEST = 20, 0.15, 5e-3
+_TIME_SHARE = 0.5  # of the aim, which the subspace may use
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class LinearRun:
+    equation: Equation
+    trajectory: Trajectory
+
+
+def frame_aims(schedule: Schedule, times: Floats, target: float) -> Floats:
+    with np.errstate(divide="ignore"):
+        loose = _UNLISTED * target * np.maximum(_EARLY * schedule.t_end / times, 1) ** 2
+    aims = np.where(
+        np.isin(times, schedule.watched), target, np.minimum(loose, max(_LOOSEST, target))
+    )
+    return np.where(times > 0, aims, np.inf)
+
+
+def solve_linear_run(
+    layout: Layout,
+    plan: Plan,
+    goal: Goal,
+    schedule: Schedule,
+    times: Floats,
+    resumed: "tuple[Sequence[Floats] | None] | None" = None,
+) -> Trial[LinearRun]:
+    """`resumed` holds the breaks that a saved run began its last attempt with, on this plan."""
+    aims, fixed = frame_aims(schedule, times, goal.target), not chooses_grid(plan.method)
+    time_aims = _TIME_SHARE * np.minimum(aims, goal.target if fixed else 1)
+
+    def attempt(form: Discretization, last: Trial[LinearRun] | None) -> Trial[LinearRun]:
+        breaks = last.result.trajectory.breaks if last else resumed and resumed[0]
+        equation = Equation(form)
+        trajectory = Trajectory(equation, schedule.stops, times, time_aims, breaks)
+        estimate = trajectory_errors(equation, trajectory, schedule)
+        equation.factorizations = len(trajectory.solvers)
+        trajectory.solvers.clear()  # the next attempt needs the room
+        return Trial(LinearRun(equation, trajectory), estimate, aims)
+
+    if fixed or resumed:
+        return attempt(discretize(layout, plan, timed=True), None)
+    return refine(layout, plan, goal, attempt)
+
+
+def trajectory_errors(equation: Equation, trajectory: Trajectory, schedule: Schedule) -> Estimate:
+    """Of the grid and of the subspace together."""
+    form, times = trajectory.form, trajectory.times
+    if isinstance(form.operator(), GalerkinOperator):
+        estimate = _on_elements(trajectory)
+    else:
+        chosen = some_frames(times)
+        coefficients = trajectory.mixing[chosen] @ trajectory.rows
+
+        def reference(other: Discretization, wanted: Floats) -> tuple[Floats, Estimate]:
+            accuracy = np.clip(wanted / 10, 1e-12, 1e-4)
+            better = Trajectory(Equation(other), schedule.stops, times[chosen], accuracy)
+            return better.mixing @ better.rows, _on_elements(better)
+
+        guess = Estimate.join([equation.roughness(row) for row in coefficients])
+        guess = dataclasses.replace(guess, floor=trajectory.floor)
+        sizes = equation.part_norms(trajectory.mixing @ trajectory.rows)
+        estimate = spread(
+            judge(guess, coefficients, reference, schedule.t_end), times[chosen], times, sizes
+        )
+    norms = estimate.norms.copy()
+    norms[:, :, 0] = np.hypot(norms[:, :, 0], trajectory.errors)
+    if times[0] == 0:
+        norms[0] = equation.initial_errors()
+    return dataclasses.replace(estimate, norms=norms, floor=trajectory.floor)
+
+
+def _on_elements(trajectory: Trajectory) -> Estimate:
+    operator = trajectory.form.operator()
+    assert isinstance(operator, GalerkinOperator)
+    estimate = element_errors(
+        operator, trajectory.solvers[0], trajectory.rows, trajectory.boundary, trajectory.mixing
+    )
+    return dataclasses.replace(estimate, floor=trajectory.floor)

@@ -1,0 +1,82 @@
+"""Galerkin's method on elements that are joined weakly, by Nitsche's terms on their faces."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._cached import cached_property
+from ..model import data
+from ..model.conditions import Condition
+from ..model.contacts import Link
+from ..model.data import Values
+from ..space.cut import CutCells
+from ..space.elements import FittedElements
+from ..space.pieces import Pieces
+from ..space.projection import correct_projection
+from ..space.quadrature import BoundaryRule
+from ..space.space import Space
+from .discretization import Side, Site
+from .galerkin_operator import GalerkinOperator, elements_of
+from .plan import ElementPlan
+from .weak import WeakForm
+
+
+class Galerkin(WeakForm):
+    signed = True
+    plan: ElementPlan
+    doubt = 0.0  # the relative error with which the roughest data so far was integrated
+
+    def _space(self, part: int, earlier: Space | None) -> Space:
+        plan = self.plan
+        if earlier is not None and earlier.cut.grid is plan.grid:
+            cut = earlier.cut
+        else:
+            cut = CutCells(self.layout.parts[part].arcs, plan.grid, separate=True)
+        singular = plan.singularities[part]
+        return FittedElements(cut, plan.degrees, singular, plan.digits, plan.threads, earlier)
+
+    def _rule_on(
+        self, site: Site, law: Condition | Link, pieces: Pieces, element: Ints
+    ) -> BoundaryRule:
+        other = (elements_of(self.sites[law.second]), law.shift) if isinstance(law, Link) else None
+        return elements_of(site).boundary_rule(pieces, element, other)
+
+    def _operator(self, t: float | None, coefficients: Floats | None) -> GalerkinOperator:
+        return GalerkinOperator(self, self._inner_faces, t, coefficients)
+
+    @cached_property
+    def _inner_faces(self) -> list[tuple[Side, Side, Floats]]:
+        faces = []
+        for site in self.sites:
+            rule, beyond = elements_of(site).inner_faces
+            near = Side(site, rule.element, rule.points, rule.normals)
+            faces.append((near, Side(site, beyond, rule.points, -rule.normals), rule.weights))
+        return faces
+
+    @cached_property
+    def _mass(self) -> Floats:
+        return np.repeat(self.scales, [site.space.size for site in self.sites])
+
+    def apply_mass(self, coefficients: Floats) -> Floats:
+        return self._mass * coefficients
+
+    def project(self, values: Floats) -> Floats:
+        return self.integrate(values, [1.0] * len(self.sites))
+
+    def sample(
+        self, site: Site, name: str, t: float | None, offset: Sequence[float] = ()
+    ) -> Values:
+        values = super().sample(site, name, t)
+        if not isinstance(values, np.ndarray):
+            return values
+        function = functools.partial(_at_points, name, getattr(site.part.problem, name), t)
+        accuracy = 10**-self.plan.digits
+        values, doubt = correct_projection(elements_of(site), function, values, accuracy)
+        self.doubt = max(self.doubt, doubt)
+        return values
+
+
+def _at_points(name: str, datum: data.Data, t: float | None, points: Floats) -> Floats:
+    return np.broadcast_to(data.evaluate(name, datum, *data.columns(points), t), len(points))

@@ -1,0 +1,254 @@
+"""The matrix of Galerkin's method on elements, for the coefficients of one moment."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._arrays import Floats, offsets
+from .._native import core
+from ..linalg.memory import check_memory
+from ..model import data
+from ..model.conditions import Dirichlet, Flux, Neumann, Robin
+from ..model.contacts import Link
+from ..model.data import Values
+from ..model.diffusivity import Tensor
+from ..model.problem import velocity_at
+from ..space.elements import ElementSamples, FittedElements
+from .discretization import Patch, Side, Site
+from .value_steps import value_steps
+from .weak import WeakForm
+
+# The columns of the core's table of face points.
+_POINTS, _CONORMALS = (slice(0, 2), slice(2, 4)), (slice(4, 6), slice(6, 8))
+WEIGHT, FACTOR, _RESISTANCE, _COLUMNS = 8, 9, 10, 11
+
+
+def elements_of(site: Site) -> FittedElements:
+    assert isinstance(site.space, FittedElements)
+    return site.space
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Inflow:
+    """A load of `weights` times the patch's data, on one of its sides."""
+
+    patch: Patch
+    side: Side
+    weights: Floats
+
+
+class GalerkinOperator:
+    def __init__(
+        self,
+        form: WeakForm,
+        inner_faces: list[tuple[Side, Side, Floats]],
+        t: float | None,
+        coefficients: Floats | None,
+    ) -> None:
+        self.form = form
+        self.t = t
+        self._state = t, coefficients
+        self.tensors = [site.diffusivity(t, coefficients) for site in form.sites]
+        spaces = [elements_of(site) for site in form.sites]
+        self._counts = [len(space.degrees) for space in spaces]
+        self._first = dict(zip(form.sites, offsets(np.array(self._counts)).tolist(), strict=False))
+        self._scale = dict(zip(form.sites, form.scales, strict=True))
+        self._inflows: list[_Inflow] = []
+        starts = [
+            space.offsets[:-1] + s.dofs.start for space, s in zip(spaces, form.sites, strict=True)
+        ]
+        self.matrix = core.BlockMatrix(np.concatenate((*starts, [form.unknowns])))
+        for site, tensor in zip(form.sites, self.tensors, strict=True):
+            self._add_stiffness(site, tensor)
+
+        # Patches with a value to hold come first, then the faces between elements.
+        self._held = [p for p in form.patches if not isinstance(p.law, Flux | Neumann)]
+        faces = [(p.side, p.beyond, p.rule.weights) for p in self._held] + inner_faces
+        start = offsets(np.array([len(weights) for *_, weights in faces]))
+        self.face_elements = np.full((start[-1], 2), -1)
+        self.face_table = np.zeros((start[-1], _COLUMNS))
+        self.rows = {patch: slice(*start[k : k + 2]) for k, patch in enumerate(self._held)}
+        for k, face in enumerate(faces):
+            law = self._held[k] if k < len(self._held) else None
+            self._describe(slice(start[k], start[k + 1]), *face, law)
+        self.faces = core.Faces(
+            [space.native for space in spaces],
+            self.face_elements,
+            self.face_table,
+            start[len(self._held)],
+            form.plan.threads,
+            self.matrix,
+        )
+        for patch in form.patches:
+            if patch not in self.rows:
+                self._add_given_flux(patch)
+        self._steps = value_steps(form, inner_faces, self._held)
+        if any(site.velocity is not None for site in form.sites):
+            self._add_advection(inner_faces)
+
+    def _add(
+        self,
+        tests: Site | Side,
+        test_jets: Floats,
+        trials: Site | Side,
+        trial_jets: Floats,
+        *,
+        symmetric: bool = False,
+        matrix: "core.BlockMatrix | None" = None,
+    ) -> None:
+        """Each jet is a point's factors on a function's value and its two derivatives."""
+        left, right = tests.samples, trials.samples
+        assert isinstance(left, ElementSamples) and isinstance(right, ElementSamples)
+        row, column = (self._first[getattr(at, "site", at)] for at in (tests, trials))
+        left.kernel.add_products(
+            test_jets, right.kernel, trial_jets, row, column, symmetric, matrix or self.matrix
+        )
+
+    def _add_stiffness(self, site: Site, tensor: Tensor) -> None:
+        scale = self._scale[site]
+        if tensor.uniform and tensor.isotropic:
+            self.matrix.add_laplacian(
+                elements_of(site).native, self._first[site], scale * tensor.xx
+            )
+            return
+        roots = tensor.root() * np.sqrt(scale * site.rule.weights)[:, None]
+        for row in roots[:, :2], roots[:, 2:]:
+            jets = _jets(0.0, row)
+            self._add(site, jets, site, jets, symmetric=True)
+
+    def _describe(
+        self, rows: slice, near: Side, far: Side | None, weights: Floats, patch: Patch | None
+    ) -> None:
+        table, law = self.face_table[rows], patch and patch.law
+        partition = law.law.partition if isinstance(law, Link) else 1.0
+        table[:, WEIGHT], table[:, FACTOR] = weights, -1 / partition
+        for k, side in enumerate((near, far) if far else (near,)):
+            site, tensor = side.site, side.diffusivity(*self._state)
+            self.face_elements[rows, k] = self._first[site] + elements_of(site).owner[side.element]
+            table[:, _POINTS[k]] = side.points
+            table[:, _CONORMALS[k]] = self._scale[site] * partition**k * tensor.times(near.normals)
+        if isinstance(law, Link) and far is not None:
+            table[:, _RESISTANCE] = law.law.resistance / (self._scale[far.site] * partition)
+        elif isinstance(law, Robin) and patch is not None:
+            with np.errstate(divide="ignore"):
+                table[:, _RESISTANCE] = np.divide(
+                    1 / self._scale[near.site], patch.transfer(self.t)
+                )
+
+    def _add_given_flux(self, patch: Patch) -> None:
+        side, weights = patch.side, self._scale[patch.side.site] * patch.rule.weights
+        if isinstance(patch.law, Neumann):
+            tensor = side.diffusivity(*self._state)
+            if not tensor.isotropic:
+                self._add(side, _jets(-weights), side, _jets(0.0, self._tilt(side)))
+            weights = weights * tensor.along(side.normals)
+        self._inflows.append(_Inflow(patch, side, weights))
+
+    def _tilt(self, side: Side) -> Floats:
+        """The part of D n that lies along the boundary."""
+        tensor = side.diffusivity(*self._state)
+        return tensor.times(side.normals) - tensor.along(side.normals)[:, None] * side.normals
+
+    def _add_advection(self, inner_faces: list[tuple[Side, Side, Floats]]) -> None:
+        """Where the flow enters an element, it takes the value from upstream."""
+        for site in self.form.sites:
+            if site.velocity is not None:
+                weights = self._scale[site] * site.rule.weights
+                self._add(site, _jets(weights), site, _jets(0.0, site.velocity))
+        for near, far, weights in inner_faces:
+            self._add_upwind(near, far, weights, 1.0)
+            self._add_upwind(far, near, weights, 1.0)
+        for patch in self._held:
+            law, weights = patch.law, patch.rule.weights
+            if isinstance(law, Dirichlet) or (isinstance(law, Link) and not law.law.resistance):
+                partition = law.law.partition if isinstance(law, Link) else 1.0
+                entering = self._add_upwind(patch.side, patch.beyond, weights, 1 / partition)
+                self._inflows.append(_Inflow(patch, patch.side, entering))
+                if patch.beyond is not None:
+                    entering = self._add_upwind(patch.beyond, patch.side, weights, partition)
+                    self._inflows.append(_Inflow(patch, patch.beyond, -partition * entering))
+
+    def _add_upwind(self, own: Side, other: Side | None, weights: Floats, factor: float) -> Floats:
+        velocity = velocity_at(own.site.part.problem, *data.columns(own.points))
+        speed = np.maximum(-(velocity * own.normals).sum(axis=1), 0)
+        entering = np.asarray(self._scale[own.site] * weights * speed)
+        if entering.any():
+            tests, ones = _jets(entering), _jets(np.ones(len(entering)))
+            self._add(own, tests, own, ones)
+            if other is not None:
+                self._add(own, tests, other, -factor * ones)
+        return entering
+
+    def held_data(self, boundary: Floats) -> Floats:
+        return np.concatenate([boundary[..., :0], *(boundary[..., p.span] for p in self._held)], -1)
+
+    def apply(self, coefficients: Floats) -> Floats:
+        return self.matrix.apply(coefficients)
+
+    def boundary_load(self, boundary: Floats) -> Floats:
+        load = self.faces.load(self.held_data(boundary))
+        for inflow in self._inflows:
+            side, given = inflow.side, boundary[inflow.patch.span]
+            load[side.site.dofs] += side.samples.accumulate(inflow.weights * given)
+        for step in self._steps:
+            load += step.height(boundary) * step.load
+        return load
+
+    def prepare(self, shift: Sequence[Values], scale: Sequence[float]) -> "GalerkinSolver":
+        matrix, uniform = self.matrix, []
+        for site, density in zip(self.form.sites, shift, strict=True):
+            if isinstance(density, np.ndarray):
+                matrix = matrix.copy() if matrix is self.matrix else matrix
+                weighted = _jets(self._scale[site] * site.rule.weights * density)
+                ones = _jets(np.ones(len(density)))
+                self._add(site, weighted, site, ones, symmetric=True, matrix=matrix)
+            uniform.append(0.0 if isinstance(density, np.ndarray) else self._scale[site] * density)
+        definite = all(np.min(density) >= 0 for density in shift)
+        diagonal = np.repeat(uniform, self._counts)
+        threads = self.form.plan.threads
+        return GalerkinSolver(self, core.Factors(matrix, diagonal, definite, threads, check_memory))
+
+    def outflow(self, coefficients: Floats, boundary: Floats) -> list[tuple[Patch, Floats]]:
+        held = self.faces.outflow(coefficients, self.held_data(boundary))
+        found = {patch: held[rows] for patch, rows in self.rows.items()}
+        for inflow in self._inflows:
+            patch, side = inflow.patch, inflow.side
+            given = -inflow.weights * boundary[patch.span]
+            if isinstance(patch.law, Dirichlet):
+                found[patch] += given + inflow.weights * side.values(coefficients)
+            elif isinstance(patch.law, Neumann):
+                weights = self._scale[side.site] * patch.rule.weights
+                found[patch] = given - weights * side.slope(coefficients, self._tilt(side))
+            elif isinstance(patch.law, Flux):
+                found[patch] = given
+        for step in self._steps:
+            found[step.patch][step.points[0] - step.patch.span.start] -= (
+                step.height(boundary) * step.total
+            )
+        return [(patch, found[patch] / self._scale[patch.side.site]) for patch in self.form.patches]
+
+
+class GalerkinSolver:
+    def __init__(self, operator: GalerkinOperator, factors: "core.Factors") -> None:
+        self._operator = operator
+        self.respond = factors.solve
+
+    def solve(
+        self, load: Floats, boundary: Floats, guess: Floats | None, memory: Floats | None = None
+    ) -> Floats:
+        form = self._operator.form
+        right = self._operator.boundary_load(boundary)
+        if load.any():
+            right += form.integrate(load, form.scales)
+        if memory is not None:
+            right += form.apply_mass(memory)
+        return self.respond(right)
+
+
+def _jets(value: Values, gradient: Floats | None = None) -> Floats:
+    jets = np.zeros((np.size(value) if gradient is None else len(gradient), 3))
+    jets[:, 0] = value
+    if gradient is not None:
+        jets[:, 1:] = gradient
+    return jets

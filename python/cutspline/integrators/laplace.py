@@ -1,0 +1,247 @@
+"""Linear runs without steps.
+
+In Laplace's variable a run is a family of steady problems. All of them are solved in one small
+space, which grows from their residuals by a few real factorizations until the result settles.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._log import log, stage
+from ..forms.weak import WeakForm, WeakSolver
+from ..fractional.contour import Complex, convolved, fading, hyperbola
+from .equation import Equation
+from .integrator import Integrator
+from .linear_terms import Input, LinearReaction, growth_rate, inputs
+from .signals import Inseparable
+from .subspace import Subspace
+
+FLOOR = 1e-4  # errors are relative to the solution, but to no less than this share of its peak
+_SETTLED = 0.5  # of the aim: the change in a round, which is several times the error left
+_SHIFT_RANGE = 150.0  # of s^order, which one factorization serves well
+_NEW_ROWS = 5  # in each round, for each factorization
+_MOST_ROWS = 500
+_MOST_WEIGHTS = 3e7  # times, nodes and inputs together
+_SAMPLED_NODES = 6  # of each factorization, whose residuals are looked at
+
+
+class Trajectory:
+    """The solution at rising `times` is `mixing @ rows`, with the data `mixing @ boundary`.
+
+    Raises Inseparable if the run is not linear with fixed coefficients, or not suited otherwise.
+    """
+
+    def __init__(
+        self,
+        equation: Equation,
+        stops: Sequence[float],
+        times: Floats,
+        aims: Floats,
+        breaks: Sequence[Floats] | None = None,
+    ) -> None:
+        form = equation.form
+        if not isinstance(form, WeakForm) or form.varying or equation.drifts:
+            raise Inseparable
+        self.form, self.times, self.first_breaks = form, times, breaks
+        self._reaction = LinearReaction(form, stops[-1]) if equation.reaction else None
+        self._jacobian = self._reaction and self._reaction.jacobian
+        growth = growth_rate(form, self._jacobian, stops[-1])
+        later, accuracy = times[times > 0], float(aims.min())
+        offset = self._reaction.offset if self._reaction else 0.0
+        with stage("sampled the data"):
+            given = inputs(form, equation.initial, offset, stops, later, accuracy / 30, breaks)
+        self.breaks = [source.signal.breaks for source in given if source.signal is not None]
+        given = [source for source in given if len(source.loads)]
+        self.solvers: list[WeakSolver] = []
+        symmetric = self._jacobian is None or self._jacobian.between is None
+        space = Subspace(form, self._stiffness, symmetric=symmetric)
+        weights, changes = np.zeros((len(later), 0)), np.zeros((len(later), len(form.sites)))
+        self.floor = FLOOR * _norms(form, equation.initial[None])[0]
+        if given:
+            nodes, transforms = _transforms(given, later, max(accuracy * FLOOR, 1e-14), growth)
+            loads = np.concatenate([source.loads for source in given])
+            with stage("solved at %d nodes of the contour", len(nodes)):
+                weights, changes = self._settle(space, nodes, transforms, loads, aims[times > 0])
+        else:
+            self.solvers.append(self._factor(1 / stops[-1]))
+        self._arrange(equation.initial, space.basis, weights, given)
+        self.errors = np.zeros((len(times), len(form.sites)))
+        self.errors[times > 0] = changes
+        for k in np.unique(np.linspace(0, len(times) - 1, 8).astype(int)) if self._reaction else ():
+            assert self._reaction is not None
+            self._reaction.verify(form.values(self.mixing[k] @ self.rows), times[k])
+
+    def _arrange(self, initial: Floats, basis: Floats, weights: Floats, given: list[Input]) -> None:
+        """Rows for the initial values, for the basis, and for each shape of boundary data."""
+        form, times = self.form, self.times
+        given = [source for source in given if source.boundary.any()]
+        data = [s.signal.weights(times) if s.signal else np.ones((len(times), 1)) for s in given]
+        self.mixing = np.hstack((np.zeros((len(times), 1 + len(basis))), *data))
+        self.mixing[times == 0, 0] = 1
+        self.mixing[times > 0, 1 : 1 + len(basis)] = weights
+        self.rows = np.zeros((self.mixing.shape[1], form.unknowns))
+        self.rows[0], self.rows[1 : 1 + len(basis)] = initial, basis
+        nothing = np.zeros((1 + len(basis), form.boundary_points))
+        self.boundary = np.vstack((nothing, *(source.boundary for source in given)))
+
+    def _stiffness(self, rows: Floats) -> Floats:
+        form, result = self.form, self.form.operator().apply(rows)
+        if self._jacobian is None and not any(np.ndim(site.decay) for site in form.sites):
+            decay = np.repeat([s.decay for s in form.sites], [s.space.size for s in form.sites])
+            return result + form.apply_mass(decay * rows) if decay.any() else result
+        decay = np.concatenate([np.broadcast_to(s.decay, s.x.shape) for s in form.sites])
+        for force, u in zip(result, map(form.values, rows), strict=True):
+            force += form.integrate(
+                decay * u - (self._jacobian(u) if self._jacobian else 0), form.scales
+            )
+        return result
+
+    def _factor(self, s: float) -> WeakSolver:
+        shifts = []
+        for site in self.form.sites:
+            rate = site.decay - (self._jacobian.diagonal[site.span] if self._jacobian else 0.0)
+            rate = float(np.max(rate)) if np.ptp(rate) <= 1e-9 * np.max(np.abs(rate)) else rate
+            shifts.append(s**site.part.problem.order + rate * (rate > 0))
+        with stage("factored %d unknowns for s = %.3g", self.form.unknowns, s):
+            return self.form.operator().prepare(shifts, [1.0] * len(shifts))
+
+    def _settle(
+        self, space: Subspace, nodes: Complex, transforms: Complex, loads: Floats, aims: Floats
+    ) -> tuple[Floats, Floats]:
+        """The rows' weights at each time, and each part's estimated error."""
+        form, sizes = self.form, np.abs(transforms)
+        peaks = sizes.max(axis=1, keepdims=True)
+        peaks = np.maximum(peaks, np.maximum(FLOOR * peaks.max(axis=0), 1e-300))
+        shifts = _shifts(
+            np.abs(nodes), (sizes / peaks / aims[:, None, None]).max(axis=(0, 2)), space.orders[-1]
+        )
+        self.solvers += map(self._factor, shifts)
+        nearest = np.abs(np.log(np.abs(nodes)[:, None] / shifts)).argmin(axis=1)
+        space.add(form.constant[None])  # testing with it keeps the total exactly
+        starts = [loads] * len(shifts)
+        weights, changes, flat = np.zeros((len(aims), 0)), None, transforms.reshape(len(aims), -1)
+        excesses = [np.inf]
+        while True:
+            for shift, solver, right in zip(shifts, self.solvers, starts, strict=True):
+                rates = np.concatenate(
+                    [np.full(s.space.size, shift**s.part.problem.order) for s in form.sites]
+                )
+                wanted = space.size + max(
+                    _NEW_ROWS * (2 if changes is None else 1), space.size // 5
+                )
+                while len(right) and space.size < wanted:
+                    right = rates * space.add(solver.respond(right))
+            solved = space.solve(nodes, loads)
+            before, weights = weights, (flat @ solved.reshape(-1, space.size)).real
+            change = weights.copy()
+            change[:, : before.shape[1]] -= before
+            changes, norms = np.split(_norms(form, space.basis, np.vstack((change, weights))), 2)
+            self.floor = np.maximum(self.floor, FLOOR * norms.max(axis=0))
+            allowed = aims[:, None] * np.maximum(np.maximum(norms, self.floor), 1e-300)
+            if form.layout.kind != "system":
+                allowed = np.hypot.reduce(allowed, axis=1, keepdims=True)
+            excesses.append(float((changes / allowed).max()))
+            stuck = (
+                len(excesses) > 4
+                and excesses[-1] > excesses[-4] / 2
+                and excesses[-1] * aims.min() < 1e-9
+            )
+            if excesses[-1] < _SETTLED or stuck:
+                log.info("%d rows from %d factorizations hold the run", space.size, len(shifts))
+                return weights, changes * min(max(3 * excesses[-1] / excesses[-2], 0.1), 1)
+            if space.size > _MOST_ROWS:
+                raise Inseparable
+            urgency = (sizes / allowed.min(axis=1)[:, None, None]).max(axis=0)
+            urgency /= max(urgency.max(), 1e-300)
+            starts = [
+                _directions(space, nodes[own], urgency[own], loads, solved[own])
+                for own in (nearest == k for k in range(len(shifts)))
+            ]
+
+
+def _norms(form: WeakForm, rows: Floats, weights: Floats | None = None) -> Floats:
+    """The L2 norm in each part, of each row or of each mixture of them."""
+    peak = np.abs(rows if weights is None else weights).max() or 1.0
+    rows, weights = (rows / peak, np.eye(len(rows))) if weights is None else (rows, weights / peak)
+    masses = form.apply_mass(rows)
+    squares = [
+        ((weights @ (masses[:, site.dofs] @ rows[:, site.dofs].T)) * weights).sum(axis=1) / scale
+        for site, scale in zip(form.sites, form.scales, strict=True)
+    ]
+    return np.asarray(peak * np.sqrt(np.abs(squares)).T)
+
+
+def _transforms(
+    given: list[Input], times: Floats, accuracy: float, growth: float
+) -> tuple[Complex, Complex]:
+    """The nodes, and the factor (time, node, load) on each load's solution there."""
+    varying = any(source.signal for source in given)
+    shortest = min(times[0], times[-1] * accuracy * 30) if varying else times[0]
+    nodes, weights = hyperbola(shortest, times[-1], accuracy, growth)
+    if len(times) * len(nodes) * sum(len(source.loads) for source in given) > _MOST_WEIGHTS:
+        raise Inseparable
+    waves, parts = fading(times[:, None] * nodes), []
+    for source in given:
+        if source.signal is None:
+            parts.append((waves * nodes**source.order)[:, :, None])
+        else:
+            breaks, series = source.signal.divided(times)
+            parts.append(convolved(nodes, breaks, series)[breaks.searchsorted(times) - 1])
+    plain = np.concatenate(parts, axis=2)
+    sizes = np.abs(plain).max(axis=0)
+    count = 1 + (sizes > accuracy * sizes[0]).any(axis=1).nonzero()[0].max(initial=0)
+    return nodes[:count], plain[:, :count] * (weights / nodes)[:count, None]
+
+
+def _shifts(moduli: Floats, urgency: Floats, order: float) -> Floats:
+    """Real values of s, spread evenly in their logarithm over the nodes that matter."""
+    low = 4 * moduli[0]
+    high = max(moduli[urgency > urgency.max() ** 0.4].max(initial=0), low)
+    count = max(math.ceil(order * math.log(high / low) / math.log(_SHIFT_RANGE)), 1)
+    return np.asarray(low * (high / low) ** ((np.arange(count) + 0.5) / count))
+
+
+def _directions(
+    space: Subspace, nodes: Complex, urgency: Floats, loads: Floats, solved: Complex
+) -> Floats:
+    """The few loads that make up most of the residuals at these nodes."""
+    some = slice(None, None, max(len(nodes) // _SAMPLED_NODES, 1))
+    nodes, urgency, solved = nodes[some], urgency[some], solved[some]
+    urgency = urgency / np.abs(nodes[:, None]) ** space.orders[0]
+    weighted = (urgency[:, :, None] * loads).reshape(-1, loads.shape[1])
+    weights = (urgency[:, :, None] * solved).reshape(len(weighted), -1)
+    residuals = space.residuals(nodes.repeat(len(loads)), weighted, weights)
+    residuals /= np.abs(residuals).max(initial=0) or 1.0
+    squares, mixtures = np.linalg.eigh(residuals @ residuals.T)
+    kept = (squares > 1e-3 * squares.max(initial=0)).nonzero()[0][-2 * len(loads) :]
+    return np.asarray(mixtures[:, kept].T @ residuals)
+
+
+class Replay(Integrator):
+    """Goes through a trajectory's times, for probes, callbacks and checkpoints."""
+
+    def __init__(self, equation: Equation, trajectory: Trajectory) -> None:
+        self.equation = equation
+        self.trajectory = trajectory
+        self._first = int(trajectory.times[0] == 0)
+        self.count = 0
+
+    @property
+    def now(self) -> float:
+        return float(self.trajectory.times[self._first + self.count - 1]) if self.count else 0.0
+
+    def __iter__(self) -> Iterator[tuple[float, Floats]]:
+        trajectory = self.trajectory
+        while (k := self._first + self.count) < len(trajectory.times):
+            self.count += 1
+            yield float(trajectory.times[k]), trajectory.mixing[k] @ trajectory.rows
+
+    def state(self) -> dict[str, Any]:
+        return {"count": self.count}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.count = state["count"]

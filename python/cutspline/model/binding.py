@@ -1,0 +1,157 @@
+"""Which argument of a user's function is which: by name where names are known, else by position."""
+
+import dataclasses
+import functools
+import inspect
+import re
+import types
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+KNOWN = frozenset("uxyt")
+_LIKE_TIME = re.compile(r"_*(t+|tau|time\w*)?[_\d]*", re.IGNORECASE)
+
+
+@dataclasses.dataclass(frozen=True)
+class Parameter:
+    name: str
+    required: bool
+    positional: bool
+
+
+@dataclasses.dataclass(frozen=True)
+class Binding:
+    """`call` takes the values of `uses`, in that order."""
+
+    call: Callable[..., Any]
+    uses: tuple[str, ...]
+
+
+def parameters(function: Any) -> tuple[Parameter, ...] | None:
+    """None if it has no signature, or takes any number of arguments."""
+    if isinstance(function, np.ufunc):
+        return tuple(Parameter(f"x{k + 1}", True, True) for k in range(function.nin))
+    if isinstance(function, np.vectorize):
+        return parameters(function.pyfunc)
+    try:
+        found = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return None
+    if any(p.kind is p.VAR_POSITIONAL for p in found):
+        return None
+    fixed = function.keywords if isinstance(function, functools.partial) else ()
+    return tuple(
+        Parameter(p.name, p.default is p.empty, p.kind <= p.POSITIONAL_OR_KEYWORD)
+        for p in found
+        if p.kind is not p.VAR_KEYWORD and p.name not in fixed
+    )
+
+
+def required_names(function: Any) -> list[str]:
+    return [p.name for p in parameters(function) or () if p.required]
+
+
+def bind(
+    name: str, function: Any, offered: tuple[str, ...], usual: tuple[str, ...] | None = None
+) -> Binding:
+    """`offered` can be asked for by name. Other names get `usual`, by default the same, in order.
+
+    Leading names that are not KNOWN, such as a System's species, always go by position.
+    """
+    # Only a plain function is sure to be hashable, and to hold no large table.
+    cached = _bind_cached if type(function) is types.FunctionType else _bind
+    return cached(name, function, offered, usual or offered)
+
+
+def _bind(name: str, function: Any, offered: tuple[str, ...], usual: tuple[str, ...]) -> Binding:
+    if (interpolator := _interpolator(name, function, offered)) is not None:
+        return interpolator
+    found, call = parameters(function), _with_floats(function)
+    if found is None:
+        return Binding(call, usual)
+    leading = tuple(n for n in usual if n not in KNOWN)
+    own, places = found[len(leading) :], usual[len(leading) :]
+    placed = list(zip((p for p in own if p.positional), places, strict=False))
+    fits = len(placed) == len(places) and not any(p.required for p in own[len(places) :])
+    misplaced = [(p, place) for p, place in placed if p.name in KNOWN and p.name != place]
+    strange = [(p, place) for p, place in placed if p.name not in KNOWN]
+    if fits and not misplaced and strange:
+        for p, place in strange:
+            if not p.required and not (place == "t" and _LIKE_TIME.fullmatch(p.name)):
+                warnings.warn(
+                    f"{name} gets {place} as its argument {p.name}, in place of that one's default. "
+                    f"Name it {place} if that is meant; if not, put {place} or * before it.",
+                    stacklevel=2,
+                )
+        return Binding(call, usual)
+    if len(found) >= len(leading) and all(p.name in offered for p in own if p.required):
+        return _by_name(call, leading, own, offered)
+    takes = f"it takes ({', '.join(p.name for p in found if p.required)})"
+    unavailable = [p.name for p in own if p.required and p.name in KNOWN and p.name not in offered]
+    if unavailable:
+        takes += f", and cannot depend on {unavailable[0]}"
+        takes += "; a source that does is a reaction" * (name == "source" and "u" in unavailable)
+    elif misplaced:
+        takes += f", with {misplaced[0][0].name} in the place of {misplaced[0][1]}"
+    raise TypeError(
+        f"{name} must take the arguments ({', '.join(usual)}) here, or some of "
+        f"({', '.join(n for n in offered if n in KNOWN)}) by those very names, but {takes}"
+    )
+
+
+_bind_cached = functools.lru_cache(maxsize=32)(_bind)
+
+
+def _by_name(
+    call: Callable[..., Any],
+    leading: tuple[str, ...],
+    own: Sequence[Parameter],
+    offered: tuple[str, ...],
+) -> Binding:
+    wanted = [p for p in own if p.name in offered]
+    in_order = sum(p.positional and p is q for p, q in zip(wanted, own, strict=False))
+    uses = leading + tuple(p.name for p in wanted)
+    split = len(leading) + in_order
+    if split == len(uses):
+        return Binding(call, uses)
+
+    def with_keywords(*values: Any) -> Any:
+        return call(*values[:split], **dict(zip(uses[split:], values[split:], strict=True)))
+
+    return Binding(with_keywords, uses)
+
+
+def _with_floats(function: Any) -> Any:
+    """numpy.vectorize takes its type from the first result, so that a 0 would round all others."""
+    if not isinstance(function, np.vectorize) or function.otypes or function.signature:
+        return function
+    each = np.vectorize(function.pyfunc, otypes="O", excluded=function.excluded)
+
+    def call(*values: Any, **named: Any) -> Any:
+        results = each(*values, **named)
+        array = np.array(results.tolist(), dtype=float)
+        return np.moveaxis(array, 0, -1) if results.ndim else array
+
+    return call
+
+
+def _interpolator(name: str, function: Any, offered: tuple[str, ...]) -> Binding | None:
+    """SciPy's take (x, y) or (x, y, t), each in a way of its own."""
+    if not any(kind.__module__.startswith("scipy.interpolate") for kind in type(function).__mro__):
+        return None
+    if hasattr(function, "ev"):
+        return Binding(function.ev, ("x", "y"))
+    axes = getattr(function, "grid", getattr(function, "t", None))
+    scattered = getattr(function, "points", function.y if hasattr(function, "kernel") else None)
+    count = len(axes) if isinstance(axes, tuple) else 1 if scattered is None else scattered.shape[1]
+    uses = ("x", "y", "t")[:count]
+    if count not in (2, 3) or uses[-1] not in offered:
+        example = next(n for n in "tux" if n in offered)
+        raise TypeError(
+            f"{name} is an interpolator in {count} variable{'s' * (count > 1)}, which does not say "
+            f"what they are. Name them with a function, as in lambda {example}: curve({example})"
+        )
+    return Binding(lambda *values: function(np.stack(np.broadcast_arrays(*values), -1)).T, uses)

@@ -1,0 +1,100 @@
+"""The L2 projection of data that may be far rougher than the elements."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from .._arrays import Floats, Ints, expand_ranges
+from .elements import FittedElements
+from .quadrature import gauss
+
+_POINTS = 10  # along each side of a patch
+# The first patches are at most this share of the shape, so points are 1/100 of it apart.
+_FIRST_PATCH = 1 / 7
+_MOST_POINTS = 400_000  # data that jumps along a curve would take any number
+_QUARTERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])[:, :, None] / 2 + [0, 0.5]
+
+
+@functools.cache
+def _highest_modes() -> Floats:
+    """From values at Gauss points to the coefficients of the two highest Legendre polynomials."""
+    nodes, weights = gauss(_POINTS)
+    modes = np.polynomial.legendre.legvander(2 * nodes - 1, _POINTS - 1)[:, -2:]
+    return np.asarray(modes * weights[:, None] * np.sqrt(2 * _POINTS - 2))
+
+
+def correct_projection(
+    space: FittedElements, function: Callable[[Floats], Floats], values: Floats, accuracy: float
+) -> tuple[Floats, float]:
+    """Values at the space's rule that give the right loads, and how far those may still be off.
+
+    `values` are the function's own, and are kept in elements where they integrate well. The
+    doubt is relative to the integral of the function's size.
+    """
+    rule, elements = space.rule, space.elements
+    if len(elements.order) * _POINTS**2 > _MOST_POINTS:
+        return values, 0.0  # the rule is finer than any patches could be
+    piece, points, loads, doubt = _fine_rule(space, function, accuracy)
+    total = np.abs(loads).sum()
+    if total == 0 and not values.any():
+        return values, 0.0
+    owner, count = space.owner[rule.element], len(elements)
+    # A mean can be right by symmetry, which one oblique wave rules out.
+    wave = np.array([2.3, 3.1]) / elements.widths[:, None]
+
+    def moments(element: Ints, at: Floats, weighted: Floats) -> Floats:
+        phase = ((at - elements.lower[element]) * wave[element]).sum(axis=1) - 2
+        return np.bincount(element, weighted * (1 + phase * phase * phase), count)
+
+    fine_owner = space.owner[piece]
+    miss = moments(fine_owner, points, loads) - moments(owner, rule.points, rule.weights * values)
+    rough = np.abs(miss) > accuracy * total / count
+    if rough.any():
+        fine, coarse = rough[fine_owner], rough[owner]
+        projection = space.at(piece[fine], points[fine]).accumulate(loads[fine])
+        values = values.copy()
+        values[coarse] = space.at(rule.element[coarse], rule.points[coarse]).values(projection)
+    return values, doubt / total if total else 0.0
+
+
+def _fine_rule(
+    space: FittedElements, function: Callable[[Floats], Floats], accuracy: float
+) -> tuple[Ints, Floats, Floats, float]:
+    """Pieces, points, the function times the weights, and the absolute doubt."""
+    cut = space.cut
+    low, high = cut.trapezoids.boxes
+    counts = np.ceil((high - low) / (_FIRST_PATCH * cut.arcs.size) + 1e-9).astype(np.int64)
+    which, k = expand_ranges(0 * counts[:, 0], counts.prod(axis=1))
+    index = np.column_stack(np.divmod(k, counts[which, 1]))
+    patches = (index[:, :, None] + [0, 1]) / counts[which, :, None]
+    found, spent, settled, doubt = [], 0, 0.0, 0.0
+    while len(which):
+        points, weights = cut.quadrature.tensor_rule(which, patches, _POINTS, _POINTS)
+        values = function(points).reshape(-1, _POINTS, _POINTS)
+        weights = weights.reshape(values.shape)
+        loads = values * weights
+        spent += len(points)
+        sizes, areas = np.abs(loads).sum(axis=(1, 2)), weights.sum(axis=(1, 2))
+        modes = _highest_modes()
+        tails = areas * np.maximum(
+            np.abs(values @ modes).max(axis=(1, 2)), np.abs(modes.T @ values).max(axis=(1, 2))
+        )
+        # Gauss's rule integrates twice the degree that it interpolates, but no jump.
+        errors = tails * np.minimum(30 * tails / np.maximum(sizes, np.finfo(float).tiny), 0.1)
+        rough = errors > accuracy * (settled + sizes.sum()) / 10
+        if spent + 4 * _POINTS**2 * rough.sum() > _MOST_POINTS or areas.max() < cut.tolerance**2:
+            # The errors along a jump have either sign.
+            doubt, rough = float(np.hypot.reduce(errors[rough], initial=0)), rough & False
+        settled += sizes[~rough].sum()
+        points = points.reshape(len(which), -1, 2)
+        found.append((which[~rough], points[~rough], loads[~rough]))
+        first, span = patches[rough, None, :, :1], np.diff(patches[rough, None])
+        which, patches = which[rough].repeat(4), (first + span * _QUARTERS).reshape(-1, 2, 2)
+    which, points, loads = (np.concatenate(column) for column in zip(*found, strict=True))
+    return (
+        cut.trapezoid_element[which].repeat(_POINTS**2),
+        points.reshape(-1, 2),
+        loads.ravel(),
+        doubt,
+    )
