@@ -9,7 +9,7 @@ import cutspline as cs
 from cutspline.space.cut import CutCells
 from cutspline.space.grid import Grid
 from cutspline.space.quadrature import boundary_rule
-from cutspline.space.splines import Samples, SplineSpace
+from cutspline.space.splines import SplineSpace
 
 DOMAINS = {
     "disc": shapes.disc,
@@ -37,7 +37,7 @@ def test_quadrature_obeys_the_divergence_theorem(name, cells, graded):
     cut = CutCells(domain.arcs, grid_over(domain, cells, graded), separate=True)
     volume, edge = (
         SplineSpace(cut, "bspline", 6, 1).rule,
-        boundary_rule(cut, np.ones(len(domain.arcs), dtype=bool), 6),
+        boundary_rule(cut, *cut.pieces_on(np.ones(len(domain.arcs), dtype=bool)), 6),
     )
     assert (volume.weights > 0).all()
     assert domain.contains(*volume.points.T).all()
@@ -59,7 +59,7 @@ def test_refined_splines_are_smooth_and_hold_polynomials(name):
     np.testing.assert_allclose(space.at_rule(np.ones(space.size)), 1, atol=1e-13)
 
     x, y = space.rule.points.T
-    samples = Samples(space, space.rule.element, space.rule.points)
+    samples = space.at(space.rule.element, space.rule.points)
     rows = samples.rows([(0, 0)], np.ones((len(x), 1)), 0, space.size).to_sparse().toarray()
     fit = np.linalg.lstsq(rows / np.linalg.norm(rows, axis=0), x**3 * y**2, rcond=None)
     assert fit[2] == space.size
@@ -74,7 +74,7 @@ def test_refined_splines_are_smooth_and_hold_polynomials(name):
         slopes = []
         for element in first, second:
             order = np.argsort(element)
-            values = Samples(space, element[order], points[order]).values(
+            values = space.at(element[order], points[order]).values(
                 coefficients, (1 - axis, axis)
             )
             slopes.append(values[np.argsort(order)])
@@ -93,10 +93,10 @@ def test_any_spline_obeys_the_divergence_theorem_on_random_mazes(seed):
     )
     space, edge = (
         SplineSpace(cut, "bspline", 4, 1),
-        boundary_rule(cut, np.ones(len(domain.arcs), dtype=bool), 6),
+        boundary_rule(cut, *cut.pieces_on(np.ones(len(domain.arcs), dtype=bool)), 6),
     )
     spline = rng.normal(size=space.size)
-    outer = edge.weights * Samples(space, edge.element, edge.points).values(spline) @ edge.normals
+    outer = edge.weights * space.at(edge.element, edge.points).values(spline) @ edge.normals
     inner = [space.rule.weights @ space.at_rule(spline, term) for term in ((1, 0), (0, 1))]
     np.testing.assert_allclose(inner, outer, atol=1e-4 if seed % 2 else 1e-9)
 
@@ -105,7 +105,7 @@ def test_the_two_sides_of_a_gap_share_no_function():
     domain = shapes.square() - cs.Rectangle((0.1, -2), (0.1001, 2))
     space = SplineSpace(CutCells(domain.arcs, grid_over(domain, 3), separate=True), "bspline", 4, 1)
     left = (
-        Samples(space, space.rule.element, space.rule.points).accumulate(
+        space.at(space.rule.element, space.rule.points).accumulate(
             space.rule.points[:, 0] < 0.1
         )
         > 0

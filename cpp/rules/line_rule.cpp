@@ -9,22 +9,18 @@ namespace {
 constexpr int kDeepest = 60;
 constexpr double kInnermost = 0.15;  // the share of a stretch that gets the graded rule
 
-// With s = t^power, the rule's error on s^(exponent - 1) falls like count^(-2 power exponent),
-// and is nil if power * exponent is whole. Higher powers would put points within round-off.
-int best_power(double exponent, int count) {
-    if (exponent > 0.999) return 3;
-    int best = 0;
-    double least = HUGE_VAL;
-    for (int power = 3; power <= 5; ++power) {
-        const double order = power * exponent;
-        const double off = std::abs(order - std::max(std::round(order), 1.0)) + 1e-9 * power;
-        const double error = off < 1e-6 ? 1e-9 * off : off * std::pow(count, -2 * order);
-        if (error < least) {
-            least = error;
-            best = power;
-        }
+// Gauss's rule in t, with s = t^power. A higher power would put points within round-off of the end.
+// Instead the innermost weight, which smooth functions hardly feel, makes s^(exponent - 1) exact.
+Gauss singular_gauss(int count, double exponent) {
+    const bool strong = exponent > 0 && exponent < 0.95;
+    Gauss rule = graded_gauss(count, strong && exponent < 0.6 ? 4 : 3);
+    if (!strong) return rule;
+    double missing = 1 / exponent;
+    for (std::size_t i = 0; i < rule.nodes.size(); ++i) {
+        missing -= rule.weights[i] * std::pow(rule.nodes[i], exponent - 1);
     }
-    return best;
+    rule.weights[0] = std::max(rule.weights[0] + missing * std::pow(rule.nodes[0], 1 - exponent), 0.0);
+    return rule;
 }
 
 }  // namespace
@@ -90,7 +86,7 @@ void LineRule::add_point(const Arc& arc, double s, double weight) {
 // Each point is a stretch of its own, as long as its weight.
 void LineRule::add_graded(std::int64_t owner, const Arc& arc, double from, double to,
                           double exponent, int count) {
-    const Gauss rule = graded_gauss(count, best_power(exponent, count));
+    const Gauss rule = singular_gauss(count, exponent);
     double reached = from;
     for (std::size_t i = 0; i < rule.nodes.size(); ++i) {
         const double step = rule.weights[i] * (to - from);

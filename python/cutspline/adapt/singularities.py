@@ -18,6 +18,7 @@ _SERIES = 10  # exponents for each corner
 _STRAIGHT = 1e-6  # a smaller turn, in radians, is none
 _WHOLE = 1e-4  # an exponent this near to a whole number gets a logarithm instead
 _MOST_JUNCTIONS = 400  # each takes a small eigenproblem
+_LARGEST_HOLE = 0.35  # radius over the size of the shape; around a larger one is only a wall
 _ROUND = 1.5  # a hole whose radius varies by less than this factor gets multipoles
 
 # Each exponent's family: what is added to it, the power of the radius, and the degree that an
@@ -276,6 +277,7 @@ def _round_holes(arcs: Arcs, traced: bool) -> tuple[Floats, Floats]:
     distance = np.hypot(*(arcs.start - centres[loop]).T) / radii[loop]
     odd = (distance * _ROUND < 1) | (distance > _ROUND) | (np.abs(arcs.turning) > 0.3)
     holes = (np.bincount(loop, arcs.bending + arcs.turning) < 0) & (np.bincount(loop, odd) == 0)
+    holes &= radii < _LARGEST_HOLE * arcs.size
     holes[holes] = ~arcs.inside(*centres[holes].T)
     return centres[holes], radii[holes]
 

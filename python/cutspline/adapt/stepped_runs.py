@@ -100,6 +100,10 @@ def space_errors(equation: Equation, steps: Sequence[Step]) -> Estimate:
                 step.memory
                 + equation.per_unknown(np.subtract(shift, step.shift).tolist()) * step.value
             )
+            if equation.reaction is not None:
+                # What the scheme made of the reaction is an error of the steps, not of the grid.
+                exact = equation.source(step.t) + equation.reaction(form.values(step.value), step.t)
+                memory = memory + form.project(step.load - exact)
             u, load = transfer(form, np.array([step.value, memory]), other)
             load += other.field("source", step.t)
             if equation.reaction is not None:
@@ -119,7 +123,7 @@ def space_errors(equation: Equation, steps: Sequence[Step]) -> Estimate:
 @np.errstate(all="ignore")
 def time_errors(equation: Equation, schedule: Schedule, values: Floats, steps: int) -> Floats:
     """For each saved time and part, from a run with longer steps, or failing that shorter ones."""
-    rate = schedule.convergence(equation.orders)
+    rate, steps = schedule.convergence(equation.orders), schedule.steps or steps
     for other in schedule.companions():
         stepper, output = other.stepper(equation), Output(other.times, min(equation.orders))
         output.add(0.0, equation.initial)
@@ -131,7 +135,7 @@ def time_errors(equation: Equation, schedule: Schedule, values: Floats, steps: i
                         output.restart()
         except (BlowUpError, ConvergenceError):
             continue
-        gain = (steps / stepper.count) ** rate
+        gain = (steps / (other.steps or stepper.count)) ** rate
         misses = equation.part_norms(np.array(output.so_far()) - values)
         # Where longer steps are far off, they say nothing about these.
         lost = gain > 1 and misses[-1].max() > 0.1 * equation.part_norms(values[-1:]).max()

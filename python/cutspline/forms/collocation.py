@@ -125,6 +125,12 @@ class Collocation(Discretization):
         )
 
     def project(self, values: Floats) -> Floats:
+        right = np.zeros(sum(b.height for b in self._projection.blocks))
+        right[: self.points] = np.sqrt(self.weights) * values
+        return self._projection.solve(right, None)
+
+    @cached_property
+    def _projection(self) -> LeastSquares:
         """A faint penalty on curvature continues the spline smoothly across slivers.
 
         Wild coefficients there would persist, as regularization pulls towards the last step.
@@ -142,11 +148,7 @@ class Collocation(Discretization):
                 blocks.append(
                     samples.rows([term], factors[:, None], site.dofs.start, self.unknowns)
                 )
-        right = np.zeros(sum(b.height for b in blocks))
-        right[: self.points] = np.sqrt(self.weights) * values
-        return LeastSquares.scaled(blocks, self.unknowns, 1e-24, self.plan.threads).solve(
-            right, None
-        )
+        return LeastSquares.scaled(blocks, self.unknowns, 1e-24, self.plan.threads)
 
 
 class Volumes(Collocation):

@@ -35,6 +35,7 @@ _REGULARIZATION = 1e-7
 # Columns smaller than this share of a whole cell's are regularized as if they were that large.
 _SMALLEST_COLUMN = 1e-4
 _SWEEPS = 3
+_MOST_KEPT = 20_000  # unknowns, beyond which factors that are seldom used are not worth their room
 
 
 class Energy(WeakForm):
@@ -105,10 +106,15 @@ class Energy(WeakForm):
             parts, self.unknowns, damping, weights=weights, keep_q=False, threads=self.plan.threads
         )
 
+    @cached_property
+    def _mass_factors(self) -> QR:
+        areas = [site.space.cut.sides.prod(axis=1) for site in self.sites]
+        return self.factor(self.masses, [1.0] * len(self.sites), areas)
+
     def project(self, values: Floats) -> Floats:
-        ones = [1.0] * len(self.sites)
-        areas = [s.space.cut.sides.prod(axis=1) for s in self.sites]
-        qr = self.factor(self.masses, ones, areas)
+        ones, qr = [1.0] * len(self.sites), self._mass_factors
+        if self.unknowns > _MOST_KEPT:
+            del self._mass_factors
         result = np.zeros(self.unknowns)
         for _ in range(_SWEEPS):
             result += qr.solve_normal(self.integrate(values - self.values(result), ones))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Floats, offsets
+from .._arrays import Floats, Ints, offsets
 from .._native import core
 from ..linalg.memory import check_memory
 from ..model import data
@@ -48,7 +48,7 @@ class GalerkinOperator:
     ) -> None:
         self.form = form
         self.t = t
-        self._state = t, coefficients
+        self.state = t, coefficients
         self.tensors = [site.diffusivity(t, coefficients) for site in form.sites]
         spaces = [elements_of(site) for site in form.sites]
         self._counts = [len(space.degrees) for space in spaces]
@@ -124,8 +124,8 @@ class GalerkinOperator:
         partition = law.law.partition if isinstance(law, Link) else 1.0
         table[:, WEIGHT], table[:, FACTOR] = weights, -1 / partition
         for k, side in enumerate((near, far) if far else (near,)):
-            site, tensor = side.site, side.diffusivity(*self._state)
-            self.face_elements[rows, k] = self._first[site] + elements_of(site).owner[side.element]
+            site, tensor = side.site, side.diffusivity(*self.state)
+            self.face_elements[rows, k] = self.elements_at(side)
             table[:, _POINTS[k]] = side.points
             table[:, _CONORMALS[k]] = self._scale[site] * partition**k * tensor.times(near.normals)
         if isinstance(law, Link) and far is not None:
@@ -139,7 +139,7 @@ class GalerkinOperator:
     def _add_given_flux(self, patch: Patch) -> None:
         side, weights = patch.side, self._scale[patch.side.site] * patch.rule.weights
         if isinstance(patch.law, Neumann):
-            tensor = side.diffusivity(*self._state)
+            tensor = side.diffusivity(*self.state)
             if not tensor.isotropic:
                 self._add(side, _jets(-weights), side, _jets(0.0, self._tilt(side)))
             weights = weights * tensor.along(side.normals)
@@ -147,7 +147,7 @@ class GalerkinOperator:
 
     def _tilt(self, side: Side) -> Floats:
         """The part of D n that lies along the boundary."""
-        tensor = side.diffusivity(*self._state)
+        tensor = side.diffusivity(*self.state)
         return tensor.times(side.normals) - tensor.along(side.normals)[:, None] * side.normals
 
     def _add_advection(self, inner_faces: list[tuple[Side, Side, Floats]]) -> None:
@@ -179,6 +179,10 @@ class GalerkinOperator:
             if other is not None:
                 self._add(own, tests, other, -factor * ones)
         return entering
+
+    def elements_at(self, side: Side) -> Ints:
+        """Numbered through all sites."""
+        return np.asarray(self._first[side.site] + elements_of(side.site).owner[side.element])
 
     def held_data(self, boundary: Floats) -> Floats:
         return np.concatenate([boundary[..., :0], *(boundary[..., p.span] for p in self._held)], -1)

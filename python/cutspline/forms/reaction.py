@@ -46,6 +46,13 @@ class Reaction:
             if (own := s.part.problem.reaction) is not None
         ]
 
+    @property
+    def takes_time(self) -> bool:
+        coupling, rest = self._form.layout.coupling, data.SPACE_TIME
+        species = tuple(f"u{k}" for k in range(len(self._form.sites)))
+        own = (data.takes_time("reaction", own, ("u", *rest)) for _, own, *_ in self._own)
+        return any(own) or data.takes_time("reaction", coupling, (*species, *rest))
+
     @np.errstate(all="ignore")
     def __call__(self, u: Floats, t: float | None, *, checked: bool = False) -> Floats:
         """Only a `checked` call takes NaN for the user's mistake; later it means divergence."""

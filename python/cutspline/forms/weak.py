@@ -8,13 +8,17 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints
 from .._cached import cached_property
-from ..model.conditions import Condition, Flux
+from ..model.conditions import INSULATED, Condition, Flux
 from ..model.contacts import Link
 from ..model.data import Values
 from ..model.symmetry import region_weights
 from ..space.pieces import Pieces, divided_at
 from ..space.quadrature import BoundaryRule
-from .discretization import Discretization, LinearSolver, Operator, Site
+from .discretization import Discretization, LinearSolver, Operator, Side, Site
+
+
+def _insulates(law: Condition | Link) -> bool:
+    return isinstance(law, Flux) and law.inflow == 0
 
 
 class WeakSolver(LinearSolver, Protocol):
@@ -44,6 +48,17 @@ class WeakForm(Discretization):
         ones = [site.space.constant for site in self.sites]
         return np.concatenate([one / scale for one, scale in zip(ones, self.scales, strict=True)])
 
+    @cached_property
+    def insulated(self) -> list[tuple[Side, BoundaryRule]]:
+        """The boundary that needs no patch."""
+        found = []
+        for site in self.sites:
+            arcs = np.array([*map(_insulates, site.part.conditions), False])[site.part.condition]
+            if arcs.any():
+                rule = self._rule_on(site, INSULATED, *site.space.cut.pieces_on(arcs))
+                found.append((Side(site, rule.element, rule.points, rule.normals), rule))
+        return found
+
     @abc.abstractmethod
     def apply_mass(self, coefficients: Floats) -> Floats:
         """Times a vector, or times each row."""
@@ -66,7 +81,7 @@ class WeakForm(Discretization):
         )
 
     def _boundary_rule(self, site: Site, law: Condition | Link, arcs: Bools) -> BoundaryRule | None:
-        if isinstance(law, Flux) and law.inflow == 0:
+        if _insulates(law):
             return None
         cut = site.space.cut
         pieces, element = cut.pieces_on(arcs)

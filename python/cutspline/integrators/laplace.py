@@ -12,6 +12,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._log import log, stage
+from ..errors import ConvergenceError
 from ..forms.weak import WeakForm, WeakSolver
 from ..fractional.contour import Complex, convolved, fading, hyperbola
 from .equation import Equation
@@ -71,9 +72,15 @@ class Trajectory:
         self._arrange(equation.initial, space.basis, weights, given)
         self.errors = np.zeros((len(times), len(form.sites)))
         self.errors[times > 0] = changes
-        for k in np.unique(np.linspace(0, len(times) - 1, 8).astype(int)) if self._reaction else ():
-            assert self._reaction is not None
-            self._reaction.verify(form.values(self.mixing[k] @ self.rows), times[k])
+        for k in range(len(times) - 1, -1, -max(len(times) // 8, 1)) if self._reaction else ():
+            self.verified(k)
+
+    def verified(self, k: int) -> Floats:
+        """The coefficients at times[k], at which the reaction is as linear as was assumed."""
+        coefficients = np.asarray(self.mixing[k] @ self.rows)
+        if self._reaction is not None:
+            self._reaction.verify(self.form.values(coefficients), float(self.times[k]))
+        return coefficients
 
     def _arrange(self, initial: Floats, basis: Floats, weights: Floats, given: list[Input]) -> None:
         """Rows for the initial values, for the basis, and for each shape of boundary data."""
@@ -237,8 +244,15 @@ class Replay(Integrator):
     def __iter__(self) -> Iterator[tuple[float, Floats]]:
         trajectory = self.trajectory
         while (k := self._first + self.count) < len(trajectory.times):
+            try:
+                value = trajectory.verified(k)
+            except Inseparable:
+                raise ConvergenceError(
+                    f"the reaction seemed linear, but is not at t = {trajectory.times[k]:.6g}. "
+                    "List that time in save_at, or give steps."
+                ) from None
             self.count += 1
-            yield float(trajectory.times[k]), trajectory.mixing[k] @ trajectory.rows
+            yield float(trajectory.times[k]), value
 
     def state(self) -> dict[str, Any]:
         return {"count": self.count}

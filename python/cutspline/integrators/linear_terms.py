@@ -18,6 +18,7 @@ from .signals import Inseparable, Signal, first_breaks, fit_signal
 
 _MOST_GROWTH = 4.0  # e-folds over the run; the contour would magnify its own error by more
 _STRAIGHT = 1e-11  # what round-off leaves of a linear reaction's curvature
+_PROBED_TIMES = 128
 _PROBES = 1e-6, 0.37, 1.9, 1e3, 1e9  # sizes of u at which a reaction must be the same line
 
 
@@ -41,9 +42,10 @@ class LinearReaction:
         step = 1e6 if self.offset.any() else 1.0
         self.jacobian: Jacobian = self._reaction.jacobian(zero, duration / 2, self.offset, step)
         wave = np.sin(np.arange(form.points) ** 2.0)
-        for size, share in zip(_PROBES, (0.03, 0.29, 0.61, 0.83, 1), strict=True):
-            self.verify(size * wave, share * duration)
+        for k in range(_PROBED_TIMES if self._reaction.takes_time else len(_PROBES)):
+            self.verify(_PROBES[k % len(_PROBES)] * wave, duration * (k + 0.5) / _PROBED_TIMES)
 
+    @np.errstate(all="ignore")
     def verify(self, u: Floats, t: float) -> None:
         rate, line = self._reaction(u, t), self.offset + self.jacobian(u)
         terms = np.abs(self.offset).max() + np.abs(self.jacobian.diagonal * u).max()
@@ -75,6 +77,7 @@ def growth_rate(form: WeakForm, jacobian: Jacobian | None, duration: float) -> f
     return float((max(top, 0.0) ** (1 / orders)).max())
 
 
+@np.errstate(all="ignore")  # NaN in the data is named by the steps
 def inputs(
     form: WeakForm,
     initial: Floats,

@@ -12,6 +12,7 @@ from .quadrature import gauss
 _POINTS = 10  # along each side of a patch
 # The first patches are at most this share of the shape, so points are 1/100 of it apart.
 _FIRST_PATCH = 1 / 7
+_SWEEPS = 2
 _MOST_POINTS = 400_000  # data that jumps along a curve would take any number
 _QUARTERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])[:, :, None] / 2 + [0, 0.5]
 
@@ -35,7 +36,8 @@ def correct_projection(
     rule, elements = space.rule, space.elements
     if len(elements.order) * _POINTS**2 > _MOST_POINTS:
         return values, 0.0  # the rule is finer than any patches could be
-    piece, points, loads, doubt = _fine_rule(space, function, accuracy)
+    piece, points, weights, given, doubt = _fine_rule(space, function, accuracy)
+    loads = weights * given
     total = np.abs(loads).sum()
     if total == 0 and not values.any():
         return values, 0.0
@@ -52,16 +54,20 @@ def correct_projection(
     rough = np.abs(miss) > accuracy * total / count
     if rough.any():
         fine, coarse = rough[fine_owner], rough[owner]
-        projection = space.at(piece[fine], points[fine]).accumulate(loads[fine])
+        own, other = space.at(rule.element[coarse], rule.points[coarse]), space.at(piece[fine], points[fine], cache=True)
+        projection = own.accumulate((rule.weights * values)[coarse])
+        # The patches know nothing of corners, so they get only what the projection still lacks.
+        for _ in range(_SWEEPS):
+            projection += other.accumulate(weights[fine] * (given[fine] - other.values(projection)))
         values = values.copy()
-        values[coarse] = space.at(rule.element[coarse], rule.points[coarse]).values(projection)
+        values[coarse] = own.values(projection)
     return values, doubt / total if total else 0.0
 
 
 def _fine_rule(
     space: FittedElements, function: Callable[[Floats], Floats], accuracy: float
-) -> tuple[Ints, Floats, Floats, float]:
-    """Pieces, points, the function times the weights, and the absolute doubt."""
+) -> tuple[Ints, Floats, Floats, Floats, float]:
+    """Pieces, points, weights, values, and the absolute doubt."""
     cut = space.cut
     low, high = cut.trapezoids.boxes
     counts = np.ceil((high - low) / (_FIRST_PATCH * cut.arcs.size) + 1e-9).astype(np.int64)
@@ -88,13 +94,14 @@ def _fine_rule(
             doubt, rough = float(np.hypot.reduce(errors[rough], initial=0)), rough & False
         settled += sizes[~rough].sum()
         points = points.reshape(len(which), -1, 2)
-        found.append((which[~rough], points[~rough], loads[~rough]))
+        found.append((which[~rough], points[~rough], weights[~rough], values[~rough]))
         first, span = patches[rough, None, :, :1], np.diff(patches[rough, None])
         which, patches = which[rough].repeat(4), (first + span * _QUARTERS).reshape(-1, 2, 2)
-    which, points, loads = (np.concatenate(column) for column in zip(*found, strict=True))
+    which, points, weights, values = (np.concatenate(column) for column in zip(*found, strict=True))
     return (
         cut.trapezoid_element[which].repeat(_POINTS**2),
         points.reshape(-1, 2),
-        loads.ravel(),
+        weights.ravel(),
+ values.ravel(),
         doubt,
     )

@@ -113,7 +113,7 @@ class CellProblems:
         ]
         tensor = -(residuals @ coefficients.T + work) / self.cell.area
         connected = np.array([_connects(form, axis) for axis in axes])
-        tensor = (tensor + tensor.T) / 2 * np.outer(connected, connected)
+        tensor = np.where(np.outer(connected, connected), (tensor + tensor.T) / 2, 0.0)
         values = np.diag(tensor) * self.cell.area
         if isinstance(operator, GalerkinOperator):
             errors = element_errors(operator, solver, coefficients, boundary).norms

@@ -91,10 +91,10 @@ class Record(abc.ABC):
             solutions.append(make_solution(self.equation.form, value, time, outflows, own))
         return solutions
 
-    def _worst(self, t: float, misses: Floats, norms: Floats) -> float:
+    def _worst(self, t: float, misses: Floats, estimate: Estimate) -> float:
         watched = np.isin(self.times(t), [*self.schedule.watched, t])
         both, species = (
-            np.stack((misses, norms[:, :, 1]), axis=2),
+            np.stack((misses, np.maximum(estimate.norms[:, :, 1], estimate.floor)), axis=2),
             self.equation.form.layout.kind == "system",
         )
         return max(relative_error(errors, species=species) for errors in both[watched])
@@ -161,7 +161,7 @@ class SteppedRecord(Record):
             norms[0] = equation.initial_errors()
         solutions = self._solutions(t, values, norms, fluxes=True)
         return Frames(
-            solutions, dataclasses.replace(estimate, norms=norms), self._worst(t, misses, norms)
+            solutions, dataclasses.replace(estimate, norms=norms), self._worst(t, misses, estimate)
         )
 
     def state(self) -> dict[str, Any]:
@@ -233,7 +233,7 @@ class LinearRecord(Record):
             )
             misses = np.vstack((misses, steps.errors[row]))
         solutions = self._solutions(t, self.values(t), estimate.norms, fluxes=True)
-        return Frames(solutions, estimate, self._worst(t, misses, estimate.norms))
+        return Frames(solutions, estimate, self._worst(t, misses, estimate))
 
     def outflows(self, t: float, value: Floats) -> Outflows:
         k = self._frame_at.get(t)

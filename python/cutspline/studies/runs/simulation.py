@@ -32,6 +32,8 @@ class Simulation:
         self._callback = callback
         self._checkpoint = checkpoint
         self._now, self._steps = 0.0, 0
+        watched = self._probes or callback is not None or checkpoint is not None
+        self._integrator = record.integrator if watched or not isinstance(record, LinearRecord) else None
         if checkpoint is not None:
             checkpoint.identify(record.equation, record.schedule, self._probes.places)
         if checkpoint is not None and checkpoint.saved is not None:
@@ -42,9 +44,8 @@ class Simulation:
 
     def run(self, progress: bool | None) -> tuple[Run, Estimate | None]:
         record = self._record
-        watched = self._probes or self._callback is not None or self._checkpoint is not None
         try:
-            if isinstance(record, LinearRecord) and not watched:
+            if isinstance(record, LinearRecord) and self._integrator is None:
                 self._now, self._steps = record.schedule.t_end, len(record.step_times) - 1
             else:
                 with stage("took the steps"):

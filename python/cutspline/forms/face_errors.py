@@ -1,0 +1,102 @@
+"""What a solution's misfit on faces, in value and in flux, says about its error."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from ..model.conditions import Dirichlet, Flux, Neumann, Robin
+from ..model.contacts import Link
+from ..model.data import Values
+from ..space.quadrature import BoundaryRule
+from ..space.space import DX, DY
+from .discretization import Side
+from .galerkin_operator import FACTOR, GalerkinOperator, elements_of
+
+import os
+# A misfit fades within a depth of the element's thickness over its degree. For one in the value and
+# one in the slope, the squared error and its energy are these times powers of that depth.
+_VALUE = float(os.environ.get("VAL",1.0)), 1.0
+_SLOPE = float(os.environ.get("SLO",0.1)), 0.5
+
+
+def face_errors(
+    operator: GalerkinOperator, coefficients: Floats, boundary: Floats, mixing: Floats
+) -> tuple[Floats, Floats]:
+    """For each row of `mixing` and each element, the squared norms of the error and its gradient."""
+    spaces = [elements_of(site) for site in operator.form.sites]
+    depths = np.concatenate([space.elements.thickness / space.degrees for space in spaces])
+    elements, count = operator.face_elements, len(depths)
+    squares = (mixing @ operator.faces.mismatch(coefficients, operator.held_data(boundary))) ** 2
+    for patch, rows in operator.rows.items():
+        squares[:, rows] *= _damping(patch.side, patch.rule, depths[elements[rows, 0]])
+    shared = elements[:, 1] >= 0
+    beyond = squares[:, shared] / (2 * operator.face_table[shared, FACTOR] ** 2)
+    squares[:, shared] /= 2
+    values = _totals(squares, elements[:, 0], count) + _totals(beyond, elements[shared, 1], count)
+    slopes = np.zeros_like(values)
+    for side, rule, misfit, conductance in _slope_misfits(operator, coefficients, boundary):
+        element = operator.elements_at(side)
+        weights = rule.weights * _damping(side, rule, depths[element])
+        weights = weights / (1 + conductance * depths[element]) ** 2
+        slopes += _totals((mixing @ misfit) ** 2 * weights, element, count)
+    errors = _VALUE[0] * depths * values + _SLOPE[0] * depths**3 * slopes
+    return errors, _VALUE[1] / depths * values + _SLOPE[1] * depths * slopes
+
+
+def _totals(squares: Floats, element: Ints, count: int) -> Floats:
+    """Over each element's points, which come in runs."""
+    frames = len(squares)
+    if not len(element):
+        return np.zeros((frames, count))
+    first = np.append(0, (element[1:] != element[:-1]).nonzero()[0] + 1)
+    index = element[first] + count * np.arange(frames)[:, None]
+    sums = np.add.reduceat(squares, first, axis=1)
+    return np.bincount(index.ravel(), sums.ravel(), frames * count).reshape(frames, count)
+
+
+def _damping(side: Side, rule: BoundaryRule, depths: Floats) -> Values:
+    """Short sides of a polygon leave a ripple, which fades at once and is counted at its corners."""
+    space = elements_of(side.site)
+    if not space.neglected.any() or rule.stretches is None or side.points is not rule.points:
+        return 1.0
+    arcs, (which, _, counts) = space.cut.arcs, rule.stretches
+    lengths = np.where(np.abs(arcs.turning[which]) > 1e-6, arcs.lengths[which], np.inf)
+    return np.asarray(np.minimum(lengths.repeat(counts) / depths / 4, 1) ** 2)
+
+
+def _slope_misfits(
+    operator: GalerkinOperator, coefficients: Floats, boundary: Floats
+) -> Iterator[tuple[Side, BoundaryRule, Floats, Values]]:
+    """Of each law for the flux, as a normal derivative; and a conductance that holds the value."""
+    form = operator.form
+
+    def flux(side: Side) -> tuple[Floats, Floats]:
+        tensor, own = side.diffusivity(*operator.state), coefficients[:, side.site.dofs]
+        conormal, samples = tensor.times(side.normals), side.samples
+        inflow = conormal[:, 0] * samples.values(own, DX) + conormal[:, 1] * samples.values(own, DY)
+        return inflow, tensor.along(side.normals)
+
+    for side, rule in form.insulated:
+        inflow, across = flux(side)
+        yield side, rule, inflow / across, 0.0
+    for patch in (patch for patch in form.patches if not isinstance(patch.law, Dirichlet)):
+        side, law, given = patch.side, patch.law, boundary[:, patch.span]
+        inflow, across = flux(side)
+        if isinstance(law, Flux):
+            yield side, patch.rule, (inflow - given) / across, 0.0
+        elif isinstance(law, Neumann):
+            own = coefficients[:, side.site.dofs]
+            slope = sum(n * side.samples.values(own, d) for n, d in zip(side.normals.T, (DX, DY), strict=True))
+            yield side, patch.rule, slope - given, 0.0
+        elif isinstance(law, Robin):
+            transfer = patch.transfer(operator.t)
+            excess = side.samples.values(coefficients[:, side.site.dofs]) - given
+            yield side, patch.rule, (inflow + transfer * excess) / across, transfer / across
+        elif isinstance(law, Link) and patch.beyond is not None:
+            partition, (far_inflow, far_across) = law.law.partition, flux(patch.beyond)
+            ratio = partition * form.scales[law.second] / form.scales[law.first]
+            # Both sides take up the misfit together, in the first one's units.
+            slope = (inflow + ratio * far_inflow) / (across + ratio * partition * far_across)
+            yield side, patch.rule, slope, 0.0
+            yield patch.beyond, patch.rule, partition * slope, 0.0
