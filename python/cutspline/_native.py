@@ -1,15 +1,18 @@
 """Imports the one compiled build that suits this machine, and counts threads."""
 
 import contextvars
+import functools
+import math
 import operator
 import os
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from cutspline._cgroups import cpu_quota
 from cutspline._cpu import level
 
-__all__ = ["ISAS", "core", "default_threads", "runnable_isas", "thread_count"]
+__all__ = ["ISAS", "core", "default_threads", "runnable_isas", "thread_count", "usable_cores"]
 
 ISAS = ("portable", "avx2", "avx512")
 # Set while a sweep's case runs, which shares the machine with others.
@@ -53,9 +56,16 @@ def thread_count(requested: int | None = None) -> int:
         if not setting.isdecimal() or int(setting) < 1:
             raise ValueError(f"CUTSPLINE_THREADS must be a positive integer, not {setting!r}")
         return int(setting)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return usable_cores()
+
+
+def usable_cores() -> int:
+    """Those that this process may run on, or fewer if a container's quota pays for fewer."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cores or 1, _quota()))
+
+
+_quota = functools.cache(cpu_quota)  # reading it takes longer than a small solve
 
 
 if TYPE_CHECKING:

@@ -34,9 +34,11 @@ def _dataset(frames: Sequence[Frame], resolution: int) -> Any:
         import xarray
     except ImportError as error:
         raise ImportError('to_xarray needs xarray: pip install "cutspline[xarray]"') from error
-    lattice = Lattice(frames[0], resolution)
+    lattice = Lattice(frames[0], resolution, len(frames))
     shape = len(lattice.y), len(lattice.x)
-    values = np.array([lattice.values(s) for s in frames]).reshape(len(frames), -1, *shape)
+    values = np.empty((len(frames), len(frames[0].fields) if lattice.species else 1, *shape))
+    for row, frame in zip(values, frames, strict=True):
+        row[:] = lattice.values(frame).reshape(row.shape)
     dataset = xarray.Dataset(
         {"u": (("t", "species", "y", "x"), values)},
         {"x": lattice.x, "y": lattice.y, "species": np.arange(values.shape[1])},

@@ -1,5 +1,6 @@
 """CSV files."""
 
+import codecs
 import csv
 import io
 from collections.abc import Iterable, Sequence
@@ -8,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .._files import replacing
+from .._files import Opener
 from ..space.field import Frame, Series
 from .lattice import Lattice
 
+_ROWS = 10_000  # at a time, as Python's numbers and text take ten times an array's memory
 
-def write_values(path: Path, frames: Sequence[Frame], resolution: int) -> None:
+
+def write_values(create: Opener, path: Path, frames: Sequence[Frame], resolution: int) -> None:
     """A row for each time and each grid point in the domain."""
     first = frames[0]
     lattice = Lattice(first, resolution)
@@ -27,17 +30,17 @@ def write_values(path: Path, frames: Sequence[Frame], resolution: int) -> None:
         [np.full(inside.sum(), s.time)] * timed + [*place.values(), *lattice.values(s)[:, inside]]
         for s in frames
     )
-    _write(path, ["t"] * timed + [*place, *names], blocks)
+    _write(create, path, ["t"] * timed + [*place, *names], blocks)
 
 
-def write_probes(path: Path, run: Series) -> None:
+def write_probes(create: Opener, path: Path, run: Series) -> None:
     """A row for each step, and a column for each number of each probe."""
     names, columns = ["t"], [run.probe_times]
     for name, series in run.probes.items():
         for index in np.ndindex(series.shape[1:]):
             names.append(_as_text(name) + "".join(f"[{k}]" for k in index))
             columns.append(series[(slice(None), *index)])
-    _write(path, names, [columns])
+    _write(create, path, names, [columns])
 
 
 def _as_text(name: str) -> str:
@@ -46,15 +49,16 @@ def _as_text(name: str) -> str:
     return "'" + name if risky else name
 
 
-def _write(path: Path, names: list[str], blocks: Iterable[Sequence[Any]]) -> None:
+def _write(create: Opener, path: Path, names: list[str], blocks: Iterable[Sequence[Any]]) -> None:
     # Excel takes UTF-8 for a legacy code page unless the file is marked.
     encoding = "utf-8" if "".join(names).isascii() else "utf-8-sig"
-    with replacing(path) as file:
-        text = io.TextIOWrapper(file, encoding, "backslashreplace", newline="")
-        try:
-            plain = all(name.isidentifier() for name in names)
-            csv.writer(text, quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL).writerow(names)
-            for columns in blocks:
-                csv.writer(text).writerows(zip(*(c.tolist() for c in columns), strict=True))
-        finally:
-            text.detach()
+    with create(path) as file:
+        text = codecs.getwriter(encoding)(file, "backslashreplace")
+        plain = all(name.isidentifier() for name in names)
+        csv.writer(text, quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL).writerow(names)
+        for columns in blocks:
+            for start in range(0, len(columns[0]), _ROWS):
+                lines = io.StringIO(newline="")
+                rows = zip(*(c[start : start + _ROWS].tolist() for c in columns), strict=True)
+                csv.writer(lines).writerows(rows)
+                text.write(lines.getvalue())

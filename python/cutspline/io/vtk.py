@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from .._files import replacing
+from .._files import Opener
 from ..space.field import Frame
 from .mesh import Mesh
 
@@ -17,7 +17,7 @@ _TRIANGLE, _QUAD = 5, 9
 _TYPES = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
 
 
-def write_grid(path: Path, frame: Frame, mesh: Mesh) -> None:
+def write_grid(create: Opener, path: Path, frame: Frame, mesh: Mesh) -> None:
     root = _document("UnstructuredGrid")
     if frame.time is not None:
         fields = SubElement(root[0], "FieldData")
@@ -36,16 +36,16 @@ def write_grid(path: Path, frame: Frame, mesh: Mesh) -> None:
         _add(at_points, name, "Float64", field)
     if frame.composite:
         _add(SubElement(piece, "CellData"), "region", "Int64", mesh.region)
-    _write(path, root)
+    _write(create, path, root)
 
 
-def write_series(path: Path, frames: Sequence[Frame], mesh: Mesh) -> list[Path]:
+def write_series(create: Opener, path: Path, frames: Sequence[Frame], mesh: Mesh) -> list[Path]:
     root, written = _document("Collection"), [path]
     for k, frame in enumerate(frames):
         written.append(path.with_name(f"{path.stem}_{k:04d}.vtu"))
-        write_grid(written[-1], frame, mesh)
+        write_grid(create, written[-1], frame, mesh)
         SubElement(root[0], "DataSet", timestep=repr(frame.time), file=written[-1].name)
-    _write(path, root)  # last, so that it never lists a missing file
+    _write(create, path, root)  # last, so that it never lists a missing file
     return written
 
 
@@ -63,7 +63,7 @@ def _add(parent: Element, name: str, kind: str, values: Any, **more: str) -> Non
     item.text = base64.b64encode(len(raw).to_bytes(8, "little") + raw).decode()
 
 
-def _write(path: Path, root: Element) -> None:
+def _write(create: Opener, path: Path, root: Element) -> None:
     ElementTree.indent(root)
-    with replacing(path) as file:
+    with create(path) as file:
         ElementTree.ElementTree(root).write(file, encoding="utf-8", xml_declaration=True)
