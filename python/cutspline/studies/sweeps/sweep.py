@@ -1,22 +1,19 @@
-"""The public entry, and the store of finished cases."""
+"""The public entry."""
 
 import contextlib
 import dataclasses
 import pickle
+import traceback
 import warnings
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ..._files import FilePath
 from ..._native import thread_count
 from ...errors import AccuracyWarning
 from ...model import data
 from ...progress import Progress
-from ...results import archive
-from .fingerprint import fingerprint
+from . import blas, shipping
 from .worker import Outcome, identity, run_case
 
 
@@ -45,14 +42,14 @@ def sweep(
 
     executor: any concurrent.futures executor, or a Dask client. By default local processes.
     workers: how many of those; by default one for each core.
-    threads: for each case. By default the cores are shared out, and on an executor it is one.
+    threads: for each case, also in BLAS. By default the cores are shared out, and on an executor
+        it is one.
     store: a folder that keeps each result as it finishes. Cases found there are not run again,
-        unless the function's code or the case has changed. It holds pickles: use only your own.
+        unless the case or any code of yours that it uses has changed; a warning says when that
+        cannot be told. It holds pickles: use only your own.
     """
-    import cloudpickle
-    import threadpoolctl
-
     from .pools import on_executor, on_processes
+    from .store import Store
 
     if not callable(function):
         raise TypeError(f"function must be callable, not {function!r:.80}")
@@ -61,15 +58,15 @@ def sweep(
             "executor must be a concurrent.futures executor or a Dask client, without workers"
         )
     cases = list(cases)
-    packed, payloads = cloudpickle.dumps(function), [cloudpickle.dumps(case) for case in cases]
-    files = _files(store, function, cases)
-    outcomes = {k: found for k, file in enumerate(files) if (found := _stored(file)) is not None}
-    todo = [k for k in range(len(cases)) if k not in outcomes]
     cores = thread_count()
     threads = None if threads is None else data.integer("threads", threads, 1)
     workers = (
         max(cores // (threads or 1), 1) if workers is None else data.integer("workers", workers, 1)
     )
+    packed, payloads = shipping.dumps(function), [shipping.dumps(case) for case in cases]
+    kept = None if store is None else Store(store, function, cases)
+    outcomes = {} if kept is None else kept.finished()
+    todo = [k for k in range(len(cases)) if k not in outcomes]
     workers = max(min(workers, len(todo)), 1)
     threads = threads or (max(cores // workers, 1) if executor is None else 1)
 
@@ -83,36 +80,18 @@ def sweep(
     )
     with (
         Progress(progress) as bar,
-        threadpoolctl.threadpool_limits(threads),
+        blas.limited(threads),
         contextlib.closing(finished),
     ):
         for k, outcome in finished:
             outcomes[k] = outcome
-            if files and outcome.result is not None:
-                content = {
-                    "pickle": np.frombuffer(outcome.result, dtype=np.uint8),
-                    "warnings": outcome.warnings,
-                }
-                archive.write(files[k], "case", content)
+            if kept is not None and outcome.result is not None:
+                kept.add(k, outcome)
             if bar.due:
                 bar.update(len(outcomes) / len(cases), f"{len(outcomes)} of {len(cases)} cases")
+    for doubt in kept.doubts() if kept is not None else ():
+        warnings.warn(doubt, stacklevel=2)
     return [_result(k, outcomes.pop(k)) for k in range(len(cases))]
-
-
-def _files(store: FilePath | None, function: Any, cases: list[Any]) -> list[Path]:
-    if store is None:
-        return []
-    Path(store).mkdir(parents=True, exist_ok=True)
-    code = fingerprint(function)
-    return [Path(store, f"{fingerprint(code, case)}.case") for case in cases]
-
-
-def _stored(file: Path) -> Outcome | None:
-    try:
-        content = archive.read(file, "case")[1]
-    except (FileNotFoundError, ValueError):  # a damaged one is computed again
-        return None
-    return Outcome(content["pickle"].tobytes(), warnings=tuple(map(tuple, content["warnings"])))
 
 
 def _result(index: int, outcome: Outcome) -> Any:
@@ -123,6 +102,10 @@ def _result(index: int, outcome: Outcome) -> Any:
             stacklevel=3,
         )
     if outcome.result is not None:
-        return pickle.loads(outcome.result)
+        try:
+            return pickle.loads(outcome.result)
+        except Exception as error:  # it must not take the other results with it
+            problem = f"its result cannot be unpickled ({type(error).__name__}: {error})"
+            outcome = Outcome(None, problem, traceback.format_exc())
     warnings.warn(f"case {index} failed: {outcome.error}", RuntimeWarning, stacklevel=3)
     return Failure(outcome.error, outcome.traceback)

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import os
 import pickle
+import sys
 import threading
 import traceback
 import warnings
@@ -11,6 +12,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..._native import default_threads
+from . import blas, shipping, sources
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,23 +23,27 @@ class Outcome:
     error: str = ""
     traceback: str = ""
     warnings: tuple[tuple[bool, str], ...] = ()  # whether it is about accuracy, and its text
+    # The digests of the user's modules where it ran, and which of them were imported by a case.
+    modules: dict[str, str] = dataclasses.field(default_factory=dict)
+    imported: frozenset[str] = frozenset()
+
+
+_imported: set[str] = set()
 
 
 def run_case(function: bytes, case: bytes, threads: int, caller: tuple[str, int]) -> Outcome:
-    import cloudpickle
-
-    token = default_threads.set(threads)
+    token, before = default_threads.set(threads), set(sys.modules)
     try:
         with _own_process(threads, caller) as caught:
-            result = cloudpickle.dumps(pickle.loads(function)(pickle.loads(case)))
+            result = shipping.dumps(pickle.loads(function)(pickle.loads(case)))
     except (Exception, SystemExit) as error:
         return Outcome(None, f"{type(error).__name__}: {error}", traceback.format_exc())
     finally:
         default_threads.reset(token)
-    return Outcome(
-        result,
-        warnings=tuple((w.category.__name__ == "AccuracyWarning", str(w.message)) for w in caught),
-    )
+        modules = sources.loaded_digests()
+        _imported.update(modules.keys() - before)
+    said = tuple((w.category.__name__ == "AccuracyWarning", str(w.message)) for w in caught)
+    return Outcome(result, warnings=said, modules=modules, imported=frozenset(_imported))
 
 
 def identity() -> tuple[str, int]:
@@ -55,9 +61,7 @@ def _own_process(threads: int, caller: tuple[str, int]) -> Iterator[list[warning
     """In another process than the caller's, limit BLAS and collect this thread's warnings."""
     caught: list[warnings.WarningMessage] = []
     if identity() != caller:
-        import threadpoolctl
-
-        threadpoolctl.threadpool_limits(threads)
+        blas.limit(threads)
         _route_warnings()
     _here.caught = caught
     try:
