@@ -1,23 +1,31 @@
 """From an image to the shape of one of its phases."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy
 
 from .._arrays import Floats, Ints
-from ..errors import warn_accuracy
 from ..geometry.planar.phases import ImageShape, blurred, phase_shape
+from ..linalg.memory import check_memory
 from ..model import data
-from .pixels import Pixels, read_pixels
+from .annotations import report_annotations
+from .pixels import Pixels, read_pixels, require_memory
+from .segmentation import labelled, otsu
+from .smoothing import report_changes
 
-_MOST_LABELS = 32
+# Measured peaks: for each pixel while it is smoothed, besides a score for each phase, and for
+# each side of a pixel that lies between two phases while they are traced.
+_BYTES_PER_PIXEL = 30
+_BYTES_PER_SIDE = 700
+# Beyond these sizes of a pixel, areas and their products leave the range of floats.
+_SMALLEST, _LARGEST = 1e-60, 1e60
 
 
 def read_image(
     path_or_array: Any,
     phase: Any = "white",
-    pixel_size: float = 1.0,
+    pixel_size: float | Sequence[float] | str = 1.0,
     smooth: float = 1.0,
     *,
     threshold: float | None = None,
@@ -26,8 +34,11 @@ def read_image(
 ) -> ImageShape:
     """One phase of an image, on [0, width] x [0, height] with y upwards.
 
-    phase: "white" for what is brighter than `threshold`, "black" for the rest, or the label of a
-        segmented image: a pixel value, a palette index or an (r, g, b) colour.
+    path_or_array: a PNG, TIFF, JPEG or .npy file, an array, or a Pillow image.
+    phase: "white" for what a viewer shows brighter than `threshold`, "black" for the rest, or the
+        label of a segmented image: a value as stored, a palette index or an (r, g, b) colour.
+    pixel_size: a length, (width, height), or "file" for the file's own, in the file's unit. The
+        shape reports that one as `.calibration`, whether it is used or not.
     smooth: the boundary is where the phases are equally strong after a Gaussian blur of this many
         pixels. With 0 it follows the pixels' edges.
     threshold: by default Otsu's. The shape reports it as `.threshold`.
@@ -36,121 +47,81 @@ def read_image(
 
     Phases read with the same settings share their boundaries, and so form a Composite.
     """
-    pixel_size = data.number("pixel_size", pixel_size, above=0)
-    smooth = data.number("smooth", smooth, least=0)
     pixels = read_pixels(path_or_array, page, crop)
+    return trace_phases(pixels, [phase], pixel_size, smooth, threshold)[0]
+
+
+def trace_phases(
+    pixels: Pixels, phases: Sequence[Any], pixel_size: Any, smooth: float, threshold: float | None
+) -> list[ImageShape]:
+    """The arguments are those of `read_image`."""
+    size, smooth = _pixel_size(pixel_size, pixels), data.number("smooth", smooth, least=0)
     if smooth > max(*pixels.values.shape[:2], 1):
         raise ValueError(f"smooth is in pixels, and {smooth:g} is more than the whole image")
-    if isinstance(phase, str):
-        wanted = ("black", "white").index(data.choice("phase", phase, ("white", "black")))
-        grey = pixels.grey()
-        threshold = otsu(grey) if threshold is None else data.number("threshold", threshold)
-        raw: Ints = (grey > threshold).astype(np.int8)
-    elif threshold is not None:
-        raise ValueError('a threshold goes with phase="white" or "black", not with a label')
-    else:
-        raw, wanted = _labelled(pixels, phase)
-    raw = phases = raw[::-1]
-    if not (raw == wanted).any():
+    segmented = [_segmented(pixels, phase, threshold) for phase in phases]
+    report_annotations(pixels)
+    shapes = []
+    for phase, (raw, wanted, level) in zip(phases, segmented, strict=True):
+        labels, scores = raw, None
+        if smooth > 0:
+            require_memory(raw, raw.size * (_BYTES_PER_PIXEL + 8 * (int(raw.max()) + 1)))
+            scores = blurred(raw, smooth)
+            labels = scores.argmax(axis=0).astype(np.int8)
+            if not (labels == wanted).any():
+                raise ValueError(f"smooth={smooth:g} wipes out the phase {phase!r}; use less, or 0")
+        _require_traceable(labels)
+        shape = phase_shape(labels, scores, wanted, size, level)
+        if pixels.calibration is not None:
+            shape.calibration = pixels.calibration
+        if smooth > 0:
+            report_changes(raw == wanted, labels == wanted, shape, smooth)
+        shapes.append(shape)
+    return shapes
+
+
+def _pixel_size(given: Any, pixels: Pixels) -> Floats:
+    if isinstance(given, str):
+        data.choice("pixel_size, if it is text,", given, ("file",))
+        if pixels.calibration is None:
+            raise ValueError(
+                "this image does not say how large its pixels are; give pixel_size as a number"
+            )
+        given = pixels.calibration
+    sizes = list(given) if isinstance(given, Sequence) or np.ndim(given) else [given, given]
+    if len(sizes) != 2:
+        raise ValueError(f'pixel_size must be a number, (width, height) or "file", not {given!r}')
+    size = np.array([data.number("pixel_size", value, above=0) for value in sizes])
+    if size.min() < _SMALLEST or size.max() > _LARGEST:
+        raise ValueError(f"pixel_size {given!r} is too far from 1; use another unit of length")
+    return size
+
+
+def _segmented(
+    pixels: Pixels, phase: Any, threshold: float | None
+) -> tuple[Ints, int, float | None]:
+    """Each pixel's phase with y upwards, the one that is wanted, and the threshold."""
+    if not isinstance(phase, str):
+        if threshold is not None:
+            raise ValueError('a threshold goes with phase="white" or "black", not with a label')
+        labels, wanted = labelled(pixels, phase)
+        return labels[::-1], wanted, None
+    wanted = ("black", "white").index(data.choice("phase", phase, ("white", "black")))
+    grey = pixels.grey()
+    threshold = otsu(grey) if threshold is None else data.number("threshold", threshold)
+    # A plain float would be rounded to the image's own precision.
+    labels = (grey > np.float64(threshold)).astype(np.int8)
+    if not (labels == wanted).any():
         raise ValueError(
             f"the image has no {phase} pixel at the threshold {threshold:g}; "
             "check phase and threshold"
         )
-    scores = None
-    if smooth > 0:
-        scores = blurred(raw, smooth)
-        phases = scores.argmax(axis=0).astype(np.int8)
-        if not (phases == wanted).any():
-            raise ValueError(f"smooth={smooth:g} wipes out the phase {phase!r}; use less, or 0")
-        _report_changes(raw == wanted, phases == wanted, smooth, pixel_size)
-    return phase_shape(phases, scores, wanted, pixel_size, threshold)
+    return labels[::-1], wanted, threshold
 
 
-def otsu(grey: Floats) -> float:
-    """The level that best separates the pixels into two classes, midway between two values."""
-    levels, counts = np.unique(grey, return_counts=True)
-    levels = levels.astype(float)
-    if len(levels) == 1:
-        # A blank image is white unless it is dark on the scale of its type.
-        return 0.5 if levels[0] <= 1 else 127.5
-    below = np.cumsum(counts, dtype=float)[:-1]
-    excess = np.cumsum(counts * (levels - counts @ levels / grey.size))[:-1]
-    best = np.argmax(excess**2 / (below * (grey.size - below)))
-    return float(levels[best : best + 2].mean())
-
-
-def labels_of(pixels: Pixels) -> tuple[list[Any], Ints]:
-    """The distinct pixel values, and each pixel's place among them."""
-    values = pixels.values
-    if values.ndim == 3:
-        values = np.ascontiguousarray(values).view([("", values.dtype)] * 3)[..., 0]
-    labels = np.unique(values[::7, ::7])  # a sample refuses a photograph quickly
-    labels = np.unique(values) if len(labels) <= _MOST_LABELS else labels
-    if len(labels) > _MOST_LABELS:
-        raise ValueError(
-            f"the image has more than {_MOST_LABELS} different values, so they are no labels; "
-            'segment it first, or use phase="white" or "black" with a threshold'
-        )
-    return labels.tolist(), labels.searchsorted(values).astype(np.int8)
-
-
-def _labelled(pixels: Pixels, phase: Any) -> tuple[Ints, int]:
-    labels, index = labels_of(pixels)
-    label = (
-        tuple(np.asarray(phase).tolist()) if np.ndim(phase) == 1 else data.number("phase", phase)
+def _require_traceable(labels: Ints) -> None:
+    sides = sum(int(np.count_nonzero(np.diff(labels, axis=axis))) for axis in (0, 1))
+    check_memory(
+        _BYTES_PER_SIDE * sides + 5 * labels.size,
+        advice="read a part of the image with crop, or remove noise with a larger smooth",
+        subject=f"tracing a boundary {sides:,} pixels long",
     )
-    names = [labels]
-    if pixels.palette is not None:
-        colours = [tuple(pixels.palette[k].tolist()) for k in labels]
-        names += [colours, [c[0] if len(set(c)) == 1 else None for c in colours]]
-    elif pixels.values.ndim == 2:
-        names.append([(value,) * 3 for value in labels])
-    for known in names:
-        if label in known:
-            return index, known.index(label)
-    raise ValueError(f"the image has no pixel with the label {phase!r}; its labels are {labels}")
-
-
-def _report_changes(raw: Any, smoothed: Any, smooth: float, pixel_size: float) -> None:
-    """A throat closes when a piece of the phase splits, or two of its surroundings merge."""
-    speck = max(4.0, (2 * smooth) ** 2)
-    found = {
-        "closed a throat": [(raw, smoothed), (~smoothed, ~raw)],
-        "broke a wall": [(~raw, ~smoothed), (smoothed, raw)],
-    }
-    for what, pairs in found.items():
-        places = [place for before, after in pairs for place in _splits(before, after, speck)]
-        if places:
-            x, y = (pixel_size * (index + 0.5) for index in places[0][::-1])
-            warn_accuracy(
-                f"smooth={smooth:g} {what} of this phase, "
-                f"changing what is connected in {len(places)} "
-                f"place(s), the first near ({x:.4g}, {y:.4g}). Use a smaller smooth if they matter."
-            )
-
-
-def _splits(before: Any, after: Any, speck: float) -> list[tuple[int, int]]:
-    """A lost pixel in each piece of `before` that is several sizeable pieces in `after`."""
-    old, new = scipy.ndimage.label(before)[0], scipy.ndimage.label(after, np.ones((3, 3)))[0]
-    both = before & after
-    parent = np.zeros(new.max() + 1, dtype=np.int64)
-    parent[new[both]] = old[both]
-    large = np.bincount(new[both], minlength=len(parent)) >= speck
-    split = np.bincount(parent[large], minlength=old.max() + 1) > 1
-    rows, columns = np.nonzero(before & ~after)
-    lost = split[old[rows, columns]]
-    rows, columns = rows[lost], columns[lost]
-    if not len(rows):
-        return []
-    # The break itself is where different new pieces are close together, or else far from all.
-    near = np.stack(
-        [
-            new[np.clip(rows + i, 0, len(new) - 1), np.clip(columns + j, 0, new.shape[1] - 1)]
-            for i in (-2, 0, 2)
-            for j in (-2, 0, 2)
-        ]
-    )
-    between = np.where(near > 0, near, len(parent)).min(axis=0) < near.max(axis=0)
-    order = np.lexsort((near.any(axis=0), ~between))
-    first = order[np.unique(old[rows, columns][order], return_index=True)[1]]
-    return list(zip(rows[first].tolist(), columns[first].tolist(), strict=True))

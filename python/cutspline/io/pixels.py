@@ -2,90 +2,103 @@
 
 import dataclasses
 import os
-import warnings
+import tokenize
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Bools
+from ..geometry.planar.phases import Calibration
+from ..linalg.memory import check_memory
 from ..model import data
+from . import pillow_images, tiff
+from .stored import Stored, choose_page, require_size
 
-MOST_PIXELS = 150_000_000
 _LUMA = np.array([0.299, 0.587, 0.114], dtype=np.float32)
+_BYTES_PER_SAMPLE = 14  # besides its copies, while it is laid on a background or sorted
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Pixels:
-    """`values[row, column]`, top row first: grey levels, palette indices or RGB."""
+    """Arrays by [row, column], top row first."""
 
-    values: Any
-    palette: Any = None  # the RGB of each index
+    values: Any  # what labels name: grey levels as stored, palette indices or RGB
+    shown: Any  # what a viewer shows: grey levels or RGB
+    indexed: bool  # whether there is a palette
+    hidden: Bools | None  # the pixels that are wholly transparent, if any are
+    corner: tuple[int, int]  # the crop's left and top
+    calibration: Calibration | None
 
-    def grey(self) -> Floats:
-        colours = self.values if self.palette is None else self.palette
-        grey = colours if colours.ndim == 2 and self.palette is None else _brightness(colours)
-        return np.asarray(grey if self.palette is None else grey[self.values])
-
-
-def _brightness(colours: Any) -> Any:
-    return colours[..., 0] if _is_grey(colours) else colours @ _LUMA
-
-
-def _is_grey(colours: Any) -> bool:
-    return bool((colours[..., :1] == colours[..., 1:]).all())
+    def grey(self) -> Any:
+        return self.shown if self.shown.ndim == 2 else self.shown @ _LUMA
 
 
 def read_pixels(source: Any, page: int | None, crop: Any) -> Pixels:
-    palette = None
-    if not isinstance(source, str | os.PathLike):
-        values = _page_of(_as_array(source), page)
-    elif _is_npy(Path(source)):
-        try:
-            values = _page_of(np.load(source, mmap_mode="r", allow_pickle=False), page)
-        except (EOFError, SyntaxError) as error:
-            raise ValueError(f"{source} is a damaged .npy file ({error})") from error
-    else:
-        values, palette = _from_file(Path(source), page)
-    if values.dtype.kind not in "biuf":
-        raise TypeError(f"an image must hold real numbers, not {values.dtype}")
-    _require_size(*values.shape[:2])
-    values = np.array(values[_window(crop, *values.shape[:2])])
+    image = _read(source, page)
+    if image.values.dtype.kind not in "biuf":
+        raise TypeError(f"an image must hold real numbers, not {image.values.dtype}")
+    require_size(*image.values.shape[:2])
+    rows, columns = _window(crop, *image.values.shape[:2])
+    values = image.values[rows, columns]
+    samples = values.size * (1 if image.palette is None else 3)
+    require_memory(values, samples * (_BYTES_PER_SAMPLE + 2 * values.itemsize))
+    if np.ma.is_masked(values):
+        raise ValueError("the image has masked pixels; give them a value with .filled(value)")
+    if values.dtype == bool:
+        values, white = (values.view(np.uint8) != 0).astype(np.uint8), 1
+        image = dataclasses.replace(image, white=white)
+    values = np.array(values, dtype=values.dtype.newbyteorder("="))
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         raise ValueError("the image holds NaN or infinity; replace those pixels, or crop them away")
-    if values.ndim == 3:
-        values = _flattened(values)
-    return Pixels(values.view(np.uint8).clip(0, 1) if values.dtype == bool else values, palette)
+    values, shown, hidden = _viewed(np.atleast_3d(values), image)
+    corner = columns.start or 0, rows.start or 0
+    return Pixels(values, shown, image.palette is not None, hidden, corner, image.calibration)
 
 
-def _as_array(source: Any) -> Any:
-    if getattr(source, "mode", None) == "P":  # a Pillow image, whose array would be of indices
-        source = source.convert("RGBA")
+def require_memory(image: Any, needed: float) -> None:
+    check_memory(
+        needed,
+        advice="read a part of it with crop, or a copy with fewer pixels",
+        subject=f"an image of {image.shape[1]} x {image.shape[0]} pixels",
+    )
+
+
+def _read(source: Any, page: int | None) -> Stored:
+    if hasattr(source, "getbands"):
+        return _of_pillow(source, page)
+    if not isinstance(source, str | os.PathLike):
+        try:
+            array = np.asanyarray(source) if np.ma.isMaskedArray(source) else np.asarray(source)
+        except ValueError:
+            raise ValueError("an image's rows must all be equally long") from None
+        return Stored(_page_of(array, page))
+    with open(source, "rb") as file:
+        signature = file.read(6)
+        if signature.startswith(tiff.SIGNATURES):
+            file.seek(0)
+            with tiff.open_tiff(file, os.fspath(source)) as stack:
+                return stack[choose_page(page, len(stack))]
+    if signature != b"\x93NUMPY":
+        return pillow_images.read_file(Path(source), page)
     try:
-        return np.asarray(source)
-    except ValueError:
-        raise ValueError("an image's rows must all be equally long") from None
+        array = np.load(source, mmap_mode="r", allow_pickle=False)
+    except (EOFError, SyntaxError, ValueError, tokenize.TokenError) as error:
+        raise ValueError(f"{source} is a damaged .npy file, or holds objects ({error})") from error
+    return Stored(_page_of(array, page))
 
 
-def _is_npy(path: Path) -> bool:
-    with open(path, "rb") as file:
-        return file.read(6) == b"\x93NUMPY"
-
-
-def _require_size(height: int, width: int) -> None:
-    if not 0 < height * width <= MOST_PIXELS:
-        raise ValueError(
-            f"the image has {width} x {height} pixels; the limits are 1 and {MOST_PIXELS:,}. "
-            "Cut it up first."
-        )
-
-
-def _choose_page(page: int | None, count: int) -> int:
-    if page is None and count > 1:
-        raise ValueError(
-            f"this is a stack of {count} images; choose one with page=0 to {count - 1}"
-        )
-    return data.integer("page", 0 if page is None else page, 0, count - 1)
+def _of_pillow(image: Any, page: int | None) -> Stored:
+    """Its current frame unless `page` is given. One that is not yet loaded is just its file."""
+    current, name = image.tell(), getattr(image, "filename", "")
+    if image.format in ("TIFF", "PNG") and image.tile and not current and os.path.isfile(name):
+        return _read(os.fsdecode(name), 0 if page is None else page)
+    count = getattr(image, "n_frames", 1)
+    try:
+        image.seek(current if page is None else choose_page(page, count))
+        return pillow_images.from_image(image)
+    finally:
+        image.seek(current)
 
 
 def _page_of(values: Any, page: int | None) -> Any:
@@ -95,37 +108,10 @@ def _page_of(values: Any, page: int | None) -> Any:
             "an image needs the shape (rows, columns), with channels after or pages before, "
             f"not {values.shape}"
         )
+    if values.ndim > 2 and not values.size:
+        raise ValueError(f"the image is empty: its shape is {values.shape}")
     stack = values.ndim == 4 or (values.ndim == 3 and values.shape[2] > 4)
-    return (values if stack else values[None])[_choose_page(page, len(values) if stack else 1)]
-
-
-def _from_file(path: Path, page: int | None) -> tuple[Any, Any]:
-    from PIL import Image, ImageOps
-
-    try:
-        with warnings.catch_warnings():
-            # Our own limit applies, and odd metadata says nothing of the pixels.
-            warnings.simplefilter("ignore")
-            with Image.open(
-                path, formats=("PNG", "TIFF", "JPEG", "BMP", "GIF", "PPM", "WEBP")
-            ) as file:
-                # A camera's JPEG may carry previews as further frames.
-                pages = 1 if file.format == "MPO" else getattr(file, "n_frames", 1)
-                file.seek(_choose_page(page, pages))
-                _require_size(file.height, file.width)
-                image = ImageOps.exif_transpose(file)
-                assert image is not None
-                if image.mode == "P" and "transparency" not in image.info:
-                    colours = np.array(image.getpalette("RGB") or [], dtype=np.uint8).reshape(-1, 3)
-                    return np.asarray(image), np.pad(colours, ((0, 256 - len(colours)), (0, 0)))
-                plain = image.mode in ("1", "L", "LA", "RGB", "RGBA", "F") or image.mode[0] == "I"
-                return np.asarray(image if plain else image.convert("RGBA")), None
-    except Image.DecompressionBombError:
-        raise ValueError(f"{path} has more than {MOST_PIXELS:,} pixels. Cut it up first.") from None
-    except (OSError, SyntaxError, EOFError, LookupError) as error:
-        raise ValueError(
-            f"{path} is damaged, or is no PNG, TIFF, JPEG or .npy image ({error})"
-        ) from error
+    return (values if stack else values[None])[choose_page(page, len(values) if stack else 1)]
 
 
 def _window(crop: Any, height: int, width: int) -> tuple[slice, slice]:
@@ -141,20 +127,53 @@ def _window(crop: Any, height: int, width: int) -> tuple[slice, slice]:
     return slice(top, data.integer("crop's bottom", crop[3], top + 1, height)), slice(left, right)
 
 
-def _flattened(values: Any) -> Any:
-    """Grey or RGB, with transparent parts laid on white, or on black if all that shows is light."""
-    if values.shape[2] in (2, 4):
-        values, alpha = values[..., :-1], values[..., -1:]
-        if alpha.min() < alpha.max():
-            white = (
-                np.iinfo(values.dtype).max
-                if values.dtype.kind == "u"
-                else 1
-                if values.max() <= 1
-                else 255
-            )
-            shown = values[alpha[..., 0] > alpha.max() / 2]
-            opacity = alpha.astype(np.float32) / alpha.max()
-            mixed = opacity * values + (1 - opacity) * (0 if shown.min() > white / 2 else white)
-            values = mixed if values.dtype.kind == "f" else mixed.round().astype(values.dtype)
-    return values[..., 0] if _is_grey(values) else values
+def _viewed(values: Any, image: Stored) -> tuple[Any, Any, Bools | None]:
+    """The labels, the picture, and what is transparent, from values with an axis of channels."""
+    opacity, has_alpha = None, values.shape[2] in (2, 4)
+    if has_alpha:
+        values, opacity = values[..., :-1], values[..., -1]
+    elif image.key is not None:
+        opacity = (values != np.ravel(image.key)).any(axis=2)
+    shown, white = values, image.white
+    if image.palette is not None:
+        if values.dtype.kind != "u" or values.max() >= len(image.palette):
+            raise ValueError("the image has pixels for which its palette has no colour")
+        index, white = values[..., 0], 255
+        shown = _squeezed(image.palette[None, :, :3])[0][index]
+        if opacity is None and image.palette.shape[1] == 4:
+            opacity = image.palette[:, 3][index]
+    elif image.inverted:
+        shown = _negative(values, white)
+    if opacity is None or opacity.min() == opacity.max():
+        labels = _squeezed(values)
+        return labels, labels if shown is values else _squeezed(shown), None
+    mixed = _squeezed(_on_background(np.atleast_3d(shown), opacity, white))
+    # What an opacity channel hides is arbitrary, and so is no label.
+    labels = mixed if has_alpha and shown is values else _squeezed(values)
+    return labels, mixed, opacity <= 0
+
+
+def _squeezed(colours: Any) -> Any:
+    """With no axis of channels if they are all equal."""
+    if colours.ndim == 2:
+        return colours
+    return colours[..., 0] if (colours[..., :1] == colours[..., 1:]).all() else colours
+
+
+def _negative(values: Any, white: float | None) -> Any:
+    if values.dtype.kind == "f":
+        return 1 - values.astype(float)
+    return ~values if white is None else values.dtype.type(white) - values
+
+
+def _on_background(colours: Any, opacity: Any, white: float | None) -> Any:
+    """Transparent parts are laid on white, or on black if all that shows is light."""
+    if white is None and colours.dtype in (np.uint8, np.uint16):
+        white = np.iinfo(colours.dtype).max
+    elif white is None:
+        white = next((w for w in (1, 255, 65535) if float(colours.max()) <= w), colours.max())
+        white = white if colours.dtype.kind == "f" else min(white, np.iinfo(colours.dtype).max)
+    share = np.maximum(opacity, 0).astype(np.float32)[..., None] / np.float32(opacity.max() or 1)
+    light = (colours[share[..., 0] > 0.5] > white / 2).all()
+    mixed = share * colours + (1 - share) * (0 if light else white)
+    return mixed if colours.dtype.kind == "f" else mixed.round().astype(colours.dtype)

@@ -1,7 +1,8 @@
 """One phase of a segmented image, as a shape."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy
@@ -14,11 +15,48 @@ from .arcs import Arcs
 from .domain import Domain, Rectangle
 from .loops import monotone
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Paul Tol's muted scheme, which stays distinct for the colour-blind.
+PHASE_COLOURS = [
+    "#88ccee",
+    "#cc6677",
+    "#ddcc77",
+    "#117733",
+    "#332288",
+    "#aa4499",
+    "#44aa99",
+    "#999933",
+    "#882255",
+]
+
+
+class Calibration(tuple[float, ...]):
+    """A pixel's size along each axis, as a file gives it. `unit` is empty if it names none."""
+
+    unit: str
+
+    def __new__(cls, sizes: Iterable[float], unit: str = "") -> "Calibration":
+        self = super().__new__(cls, map(float, sizes))
+        self.unit = unit
+        return self
+
+    def __repr__(self) -> str:
+        return f"Calibration({tuple(self)}, {self.unit!r})"
+
+    def __str__(self) -> str:
+        return f"{' x '.join(f'{size:.6g}' for size in self)} {self.unit}".strip()
+
 
 class ImageShape(Domain):
-    """`frame` is the whole image's rectangle, and `threshold` the grey level used, if any."""
+    """`frame` is the whole image's rectangle, and `threshold` the grey level used, if any.
+
+    `calibration` is the pixel size that the file gives, used or not, or None.
+    """
 
     traced = True
+    calibration: Calibration | None = None
 
     def __init__(
         self,
@@ -40,6 +78,15 @@ class ImageShape(Domain):
         level = "" if self.threshold is None else f", threshold {self.threshold:g}"
         return f"{super().__repr__()[:-1]}{level}>"
 
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw the phase in a colour of its own, within the whole image's frame."""
+        if not style.keys() & {"color", "facecolor", "fc"}:
+            style["facecolor"] = PHASE_COLOURS[self._phase % len(PHASE_COLOURS)]
+        ax = super().plot(ax, **style)
+        self.frame.plot(ax, facecolor="none", edgecolor="0.4", linewidth=0.7)
+        ax.set(xlabel=ax.get_xlabel() or "x", ylabel=ax.get_ylabel() or "y")
+        return ax
+
 
 def shared_arcs(own: Domain, other: Domain) -> Ints | None:
     """The arcs of `own` along `other` if they are different phases of one image, else None."""
@@ -58,7 +105,7 @@ def blurred(phases: Ints, smooth: float) -> Floats:
 
 
 def phase_shape(
-    phases: Ints, scores: Floats | None, phase: int, pixel_size: float, threshold: float | None
+    phases: Ints, scores: Floats | None, phase: int, pixel_size: Floats, threshold: float | None
 ) -> ImageShape:
     """`phases[row, column]` has y upwards, and is where `scores` is largest."""
     curves, frame = trace(phases, scores)
@@ -77,7 +124,7 @@ def phase_shape(
         arcs, parent = monotone(arcs)
         beyond = beyond[parent]
     image = hashlib.sha256((pieces * pixel_size).tobytes() + curves.sides.tobytes()).hexdigest()
-    whole = Rectangle((0, 0), (phases.shape[1] * pixel_size, phases.shape[0] * pixel_size))
+    whole = Rectangle((0, 0), phases.shape[::-1] * pixel_size)
     return ImageShape(arcs, whole, threshold, image, phase, beyond)
 
 
