@@ -15,7 +15,13 @@ def ctrl_c_works():
 def real():
     """The folder of real images and outlines. They are other people's, and are not shipped."""
     default = pathlib.Path(__file__).resolve().parents[2] / "shared" / "data"
-    folder = pathlib.Path(os.environ.get("CUTSPLINE_TEST_DATA", default))
+    folder = pathlib.Path(os.environ.get("CUTSPLINE_TEST_DATA") or default)
     if not folder.is_dir():
-        pytest.skip("no folder of real files; name one in CUTSPLINE_TEST_DATA")
+        pytest.skip(f"no folder of real files at {folder}; name one in CUTSPLINE_TEST_DATA")
     return folder
+
+
+@pytest.fixture
+def little_memory(monkeypatch):
+    """As if only 100 MB were free."""
+    monkeypatch.setattr("cutspline.linalg.memory.available_memory", lambda: 1e8)

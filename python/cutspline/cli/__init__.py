@@ -1,6 +1,7 @@
 """The command line. A subcommand is a module with `register(commands)`, listed in _COMMANDS."""
 
 import argparse
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -19,7 +20,9 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _report(kind: str, message: object) -> None:
-    print(f"cutspline: {kind}:", *str(message).split(), file=sys.stderr)
+    # The library's advice names its arguments, which are flags here.
+    text = re.sub(r"\bcrop=\((\d+), (\d+), (\d+), (\d+)\)", r"--crop \1 \2 \3 \4", str(message))
+    print(f"cutspline: {kind}:", *text.split(), file=sys.stderr)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 import cutspline as cs
 
 from .._arrays import Floats
+from . import pictures
 
 
 def register(commands: Any) -> None:
@@ -36,12 +37,15 @@ def _run(arguments: argparse.Namespace) -> None:
 
     if not arguments.output.parent.is_dir():
         raise ValueError(f"there is no folder {arguments.output.parent} to write the picture in")
+    # As Matplotlib does for a name with no ending.
+    picture = arguments.output.with_suffix(arguments.output.suffix or ".png")
+    pictures.require_format(picture)
     run = _EXAMPLES[arguments.example]()
     figure = Figure(figsize=(10, 4), layout="constrained")
     for ax, t in zip(figure.subplots(1, 2), run.times[-2:], strict=True):
         run.at(t).plot(ax).set_title(f"t = {t:g}")
-    figure.savefig(arguments.output, dpi=110)
-    print(f"Wrote {arguments.output}")
+    pictures.write(picture, pictures.rendered(figure, picture.suffix[1:], dpi=110))
+    print(f"Wrote {picture}")
 
 
 def _star() -> cs.Domain:

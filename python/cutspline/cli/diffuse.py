@@ -2,6 +2,7 @@
 
 import argparse
 import pathlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..geometry import Domain, Rectangle, cell_of
 from ..integrators.equation import Equation
 from ..integrators.schedule import make_schedule
 from ..io.outlines import read_outline
+from ..io.pixels import Pixels
 from ..model.composite import Composite
 from ..model.conditions import Condition, Dirichlet, Robin
 from ..model.layout import lay_out
@@ -20,7 +22,7 @@ from ..model.method import Method
 from ..model.problem import Problem
 from ..results.run import Run
 from ..studies.runs.simulation import Simulation
-from . import options
+from . import options, pictures
 from .options import Phase
 
 _IMAGES = ".png", ".tif", ".tiff", ".jpg", ".jpeg", ".npy", ".bmp", ".gif", ".pgm", ".ppm", ".webp"
@@ -87,10 +89,13 @@ def register(commands: Any) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    picture = options.picture_path(arguments.file, "diffuse", arguments)
+    picture = pictures.picture_path(arguments.file, "diffuse", arguments)
     if arguments.save is not None:
         options.require_writable(arguments.save, arguments.file)
-    regions = _regions(arguments)
+        if picture is not None and picture.resolve() == arguments.save.resolve():
+            raise ValueError(f"--save and the picture are both {picture}; rename one")
+    regions, pixels = _regions(arguments)
+    calibration = options.calibration_report(pixels, arguments.pixel_size)
     problem = Composite(regions) if len(regions) > 1 else regions[0]
     t_end = arguments.time if arguments.time is not None else _filling_time(regions)
     method = Method(arguments.cells, arguments.degree, threads=arguments.threads)
@@ -108,6 +113,7 @@ def _run(arguments: argparse.Namespace) -> None:
     report = {
         "file": str(arguments.file),
         "threshold": getattr(regions[0].domain, "threshold", None),
+        "calibration": calibration,
         "phases": [
             {"diffusivity": r.diffusivity, "order": r.order, "fraction": r.domain.area / area}
             for r in regions
@@ -126,15 +132,19 @@ def _run(arguments: argparse.Namespace) -> None:
     if arguments.save is not None:
         run.save(arguments.save)
     if picture is not None:
-        _draw(run, mean, picture)
+        unit = "" if pixels is None else options.length_unit(calibration, arguments.pixel_size)
+        figure = _draw(run, mean, regions, arguments.phase or [Phase("white")], pixels, unit)
+        pictures.write(picture, pictures.rendered(figure, picture.suffix[1:]))
         if not arguments.json:
             print(f"Wrote {picture}")
 
 
-def _regions(arguments: argparse.Namespace) -> list[Problem]:
+def _regions(arguments: argparse.Namespace) -> tuple[list[Problem], Pixels | None]:
     phases, faces = arguments.phase or [Phase("white")], arguments.faces
+    shapes: Sequence[Domain]
+    pixels = None
     if arguments.file.suffix.lower() in _IMAGES:
-        shapes: list[Domain] = list(options.read_phases(arguments.file, phases, arguments))
+        shapes, pixels = options.read_phases(arguments.file, phases, arguments)
         faces = faces or list(_FACES)
     elif arguments.phase:
         raise ValueError("--phase is for images; give an outline --diffusivity and --order")
@@ -163,7 +173,7 @@ def _regions(arguments: argparse.Namespace) -> list[Problem]:
             initial=1 - outside,
         )
         for shape, phase in zip(shapes, phases, strict=True)
-    ]
+    ], pixels
 
 
 def _on_faces(frame: Rectangle, faces: list[str], *coordinates: Floats) -> Any:
@@ -188,6 +198,7 @@ def _filling_time(regions: list[Problem]) -> float:
 def _summarize(report: dict[str, Any], drying: bool) -> None:
     threshold = "" if report["threshold"] is None else f", threshold {report['threshold']:g}"
     print(f"{report['file']}: {report['unknowns']:,} unknowns, {report['steps']} steps{threshold}")
+    options.print_calibration(report["calibration"])
     for phase in report["phases"]:
         print(
             "  fraction {fraction:.4f}: diffusivity {diffusivity:g}, order {order:g}".format(
@@ -206,13 +217,26 @@ def _summarize(report: dict[str, Any], drying: bool) -> None:
         )
 
 
-def _draw(run: Run, mean: Floats, path: pathlib.Path) -> None:
-    from matplotlib.figure import Figure  # not pyplot, which may look for a display
+def _draw(
+    run: Run,
+    mean: Floats,
+    regions: list[Problem],
+    phases: list[Phase],
+    pixels: Pixels | None,
+    unit: str,
+) -> Any:
+    from ..plots.fields import show_cell
 
-    figure = Figure(figsize=(11, 4.6), layout="constrained")
-    left, right = figure.subplots(1, 2)
+    shapes = [region.domain for region in regions]
+    names = [
+        f"{phase.name}: D = {region.diffusivity:g}, order {region.order:g}"
+        for phase, region in zip(phases, regions, strict=True)
+    ]
+    figure, (left, right) = pictures.panels(cell_of(shapes), shapes, names, pixels, unit)
     run.final.plot(left, vmin=0, vmax=1)
+    if pixels is not None:
+        show_cell(left, cell_of(shapes))
     left.set_title(f"u at t = {run.times[-1]:.4g}")
     right.plot(run.times, mean, ".-")
     right.set(xlabel="t", ylabel="mean of u", ylim=(0, 1.02))
-    figure.savefig(path, dpi=130)
+    return figure

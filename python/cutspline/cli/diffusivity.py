@@ -3,15 +3,14 @@
 import argparse
 import contextlib
 import functools
-import io
 import pathlib
 import warnings
 from typing import Any
 
 from ..model.method import Method
-from ..studies.effective import EffectiveDiffusivity, effective_diffusivity
+from ..studies.effective import effective_diffusivity
 from ..studies.sweeps.sweep import sweep
-from . import options
+from . import options, pictures
 from .options import Phase
 
 _EXAMPLES = """examples:
@@ -67,8 +66,8 @@ def _run(arguments: argparse.Namespace) -> None:
     paths = arguments.images
     if len(paths) > 1 and arguments.output is not None:
         raise ValueError("--output names one picture; leave it out to get one for each image")
-    pictures = [options.picture_path(path, "diffusivity", arguments) for path in paths]
-    if not arguments.no_picture and len(set(pictures)) < len(pictures):
+    targets = [pictures.picture_path(path, "diffusivity", arguments) for path in paths]
+    if not arguments.no_picture and len(set(targets)) < len(targets):
         raise ValueError(
             "two images have the same name, and so would their pictures; use --no-picture"
         )
@@ -88,25 +87,37 @@ def _run(arguments: argparse.Namespace) -> None:
     )
     cases = [
         (path.absolute(), picture.suffix[1:] if picture else None)
-        for path, picture in zip(paths, pictures, strict=True)
+        for path, picture in zip(paths, targets, strict=True)
     ]
     alone = len(paths) == 1 and arguments.scheduler is None and arguments.store is None
-    reports = []
+    reports, problems = [], []
     for path, picture, done in zip(
-        paths, pictures, [job(cases[0])] if alone else _sweep(job, cases, arguments), strict=True
+        paths, targets, [job(cases[0])] if alone else _sweep(job, cases, arguments), strict=True
     ):
         report, drawn = done or ({"error": done.error}, None)
         reports.append({"image": str(path)} | report)
+        if done and "calibration" not in report and path.suffix.lower() in (".tif", ".tiff"):
+            warnings.warn(
+                f"{path} was stored by an earlier cutspline, which misread some TIFF files; "
+                "name another --store to read it again",
+                stacklevel=1,
+            )
         if done and not arguments.json:
             _summarize(reports[-1])
         if picture is not None and drawn:
-            picture.write_bytes(drawn)
-            if not arguments.json:
-                print(f"Wrote {picture}")
+            try:
+                pictures.write(picture, drawn)
+            except OSError as error:  # the numbers, and the other pictures, are still wanted
+                problems.append(str(error))
+            else:
+                if not arguments.json:
+                    print(f"Wrote {picture}")
     if arguments.json:
         options.print_json(reports if len(paths) > 1 else reports[0])
     if failed := [f"{r['image']} ({r['error']})" for r in reports if "error" in r]:
-        raise RuntimeError(f"{len(failed)} of {len(paths)} images failed: {'; '.join(failed)}")
+        problems.insert(0, f"{len(failed)} of {len(paths)} images failed: {'; '.join(failed)}")
+    if problems:
+        raise RuntimeError("; ".join(problems))
 
 
 def _sweep(job: Any, cases: list[Any], arguments: argparse.Namespace) -> list[Any]:
@@ -132,37 +143,43 @@ def _sweep(job: Any, cases: list[Any], arguments: argparse.Namespace) -> list[An
 
 
 def _one_image(arguments: argparse.Namespace, case: tuple[pathlib.Path, str | None]) -> Any:
-    report, result = _measure(case[0], arguments)
-    return report, case[1] and _draw(result, case[1])
-
-
-def _measure(
-    path: pathlib.Path, arguments: argparse.Namespace
-) -> tuple[dict[str, Any], EffectiveDiffusivity]:
+    """The report, and the picture if the case names its format."""
+    path, kind = case
     phases = arguments.phase or [Phase("white")]
     if any(phase.order is not None for phase in phases):
         raise ValueError("a steady diffusivity has no order; give --phase as NAME or NAME:D")
-    shapes = options.read_phases(path, phases, arguments)
+    shapes, pixels = options.read_phases(path, phases, arguments)
     values = [1.0 if phase.diffusivity is None else phase.diffusivity for phase in phases]
     medium = list(zip(shapes, values, strict=True))
     result = effective_diffusivity(
         medium, None, arguments.boundary, arguments.tol, method=Method(threads=arguments.threads)
     )
     listed = zip(phases, values, result.fraction, strict=True)
-    return {
+    report: dict[str, Any] = {
         "boundary": arguments.boundary,
         "threshold": shapes[0].threshold,
+        "calibration": options.calibration_report(pixels, arguments.pixel_size),
         "phases": [{"phase": p.name, "diffusivity": d, "fraction": f} for p, d, f in listed],
         "tensor": result.tensor,
         "tortuosity": result.tortuosity,
         "error_estimate": result.error_estimate,
         "unknowns": result.fields[0].unknowns,
-    }, result
+    }
+    if kind is None:
+        return report, None
+    names = [f"{phase.name}: D = {d:g}" for phase, d in zip(phases, values, strict=True)]
+    unit = options.length_unit(report["calibration"], arguments.pixel_size)
+    figure, axes = pictures.panels(shapes[0].frame, shapes, names, pixels, unit)
+    for k, (ax, field) in enumerate(zip(axes, result.fields, strict=True)):
+        field.plot(ax)
+        ax.set_title(f"driven along {'xy'[k]}: effective diffusivity {result.tensor[k, k]:.4g}")
+    return report, pictures.rendered(figure, kind)
 
 
 def _summarize(report: dict[str, Any]) -> None:
     threshold = "" if report["threshold"] is None else f", threshold {report['threshold']:g}"
     print(f"{report['image']}: {report['boundary']} faces{threshold}")
+    options.print_calibration(report.get("calibration"))
     for phase in report["phases"]:
         print(
             f"  phase {phase['phase']}: fraction {phase['fraction']:.4f}, "
@@ -176,15 +193,3 @@ def _summarize(report: dict[str, Any]) -> None:
         f"  estimated relative error: {report['error_estimate']:.1e} ({report['unknowns']:,} "
         "unknowns)"
     )
-
-
-def _draw(result: EffectiveDiffusivity, kind: str) -> bytes:
-    from matplotlib.figure import Figure  # not pyplot, which may look for a display
-
-    figure = Figure(figsize=(11, 4.6), layout="constrained")
-    for k, (ax, field) in enumerate(zip(figure.subplots(1, 2), result.fields, strict=True)):
-        field.plot(ax)
-        ax.set_title(f"driven along {'xy'[k]}: effective diffusivity {result.tensor[k, k]:.4g}")
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=130)
-    return buffer.getvalue()

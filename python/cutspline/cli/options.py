@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry.planar.phases import ImageShape
-from ..io.images import read_image
+from .. import _files
+from ..geometry.planar.phases import Calibration, ImageShape
+from ..io.images import trace_phases
+from ..io.pixels import Pixels, read_pixels
 
 
 @dataclasses.dataclass(frozen=True)
 class Phase:
-    name: str | float
+    name: str | float | tuple[int, ...]
     diffusivity: float | None = None
     order: float | None = None
 
@@ -23,12 +25,21 @@ class Phase:
     def parse(cls, text: str) -> "Phase":
         name, *values = text.split(":")
         try:
-            label = name if name in ("white", "black") else int(name)
+            numbers = () if name in ("white", "black") else tuple(map(int, name.split(",")))
+            label = numbers[0] if len(numbers) == 1 else numbers or name
             return cls(label, *(float(value) for value in values))
         except (TypeError, ValueError):
             raise argparse.ArgumentTypeError(
-                f"{text!r} is not white, black or a whole label, with numbers after colons"
+                f"{text!r} is not white, black, a whole label or R,G,B, with numbers after colons"
             ) from None
+
+
+def _pixel_size(text: str) -> Any:
+    try:
+        sizes = () if text == "file" else tuple(map(float, text.split(",")))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, DX,DY or file") from None
+    return sizes[0] if len(sizes) == 1 else sizes or text
 
 
 def add_image_options(parser: argparse.ArgumentParser, phase: str, meaning: str) -> None:
@@ -43,10 +54,10 @@ def add_image_options(parser: argparse.ArgumentParser, phase: str, meaning: str)
     group.add_argument("--page", type=int, help="which image of a stack, from 0")
     group.add_argument(
         "--pixel-size",
-        type=float,
+        type=_pixel_size,
         default=1.0,
         metavar="SIZE",
-        help="in your unit of length (default: 1)",
+        help='in your unit of length, or DX,DY, or "file" for the image\'s own (default: 1)',
     )
     group.add_argument(
         "--smooth",
@@ -73,35 +84,44 @@ def add_output_options(parser: argparse.ArgumentParser) -> Any:
 
 def read_phases(
     path: pathlib.Path, phases: list[Phase], arguments: argparse.Namespace
-) -> list[ImageShape]:
-    if len({phase.name for phase in phases}) < len(phases):
+) -> tuple[list[ImageShape], Pixels]:
+    names = [phase.name for phase in phases]
+    if len(set(names)) < len(names):
         raise ValueError("--phase names the same phase twice")
-    options = {name: getattr(arguments, name) for name in ("threshold", "crop", "page")}
-    return [
-        read_image(path, p.name, arguments.pixel_size, arguments.smooth, **options) for p in phases
-    ]
+    pixels = read_pixels(path, arguments.page, arguments.crop)
+    settings = arguments.pixel_size, arguments.smooth, arguments.threshold
+    return trace_phases(pixels, names, *settings), pixels
 
 
-def picture_path(
-    path: pathlib.Path, command: str, arguments: argparse.Namespace
-) -> pathlib.Path | None:
-    if arguments.no_picture:
+def calibration_report(pixels: Pixels | None, given: Any) -> dict[str, Any] | None:
+    """The file's own pixel size, and whether it is the one that was used."""
+    if pixels is None or (found := pixels.calibration) is None:
         return None
-    picture: pathlib.Path = arguments.output or pathlib.Path(f"{path.stem}-{command}.png")
-    require_writable(picture, path)
-    from matplotlib.backend_bases import FigureCanvasBase
+    used = given == "file" or np.allclose(given, found, rtol=1e-6, atol=0)
+    return {"pixel_size": list(found), "unit": found.unit, "used": bool(used)}
 
-    if picture.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
-        raise ValueError(f"{picture} must end in .png, .pdf, .svg or .jpg")
-    return picture
+
+def print_calibration(report: dict[str, Any] | None) -> None:
+    if report is not None:
+        size = Calibration(report["pixel_size"], report["unit"])
+        use = "which is used" if report["used"] else "which --pixel-size file would use"
+        print(f"  the file gives a pixel size of {size}, {use}")
+
+
+def length_unit(report: dict[str, Any] | None, given: Any) -> str:
+    """Of an image's axes, where it is known."""
+    if report is not None and report["used"]:
+        return str(report["unit"])
+    return "pixels" if given == 1 else ""
 
 
 def require_writable(target: pathlib.Path, source: pathlib.Path) -> None:
     """Before the work, so that none is lost."""
     if not target.parent.is_dir():
         raise ValueError(f"there is no folder {target.parent} to write {target.name} in")
-    if target.exists() and (target.is_dir() or target.samefile(source)):
+    if target.is_dir() or (target.exists() and source.exists() and target.samefile(source)):
         raise ValueError(f"{target} is the input or a folder; choose another name for the output")
+    _files.require_writable(target)
 
 
 def print_json(content: Any) -> None:

@@ -15,7 +15,8 @@ from .._arrays import Bools
 from ..errors import warn_accuracy
 from .pixels import Pixels
 
-_NOISE = 0.04  # of the range of grey: what JPEG's ringing adds to a plain background
+# Of the range of grey: what JPEG adds to a plain background, and beside a sharp edge.
+_NOISE, _RINGING = 0.04, 0.12
 _PLAIN = 0.98  # the share of a plain row that has one level; a frame may cross it
 _BACKGROUND = 0.6  # the least share of a footer that its lettering leaves free
 _TALLEST_BLANK, _TALLEST_LETTERED = 0.2, 0.35  # footers, as shares of the image's height
@@ -106,8 +107,9 @@ def _is_footer(grey: Any, start: int, plain: Bools, noise: float, blank: bool) -
     lettered = not plain[start:].all()
     if not lettered and not (blank and len(band) <= _TALLEST_BLANK * len(grey)):
         return False
-    crossed = (np.abs(picture[-4:] - np.median(band[0])) > noise).mean(axis=1)
-    if crossed[-1] < _ABRUPT * crossed[:-1].mean():
+    contrast = np.abs(picture[-4:] - np.median(band[0]))
+    crossed = (contrast > noise).mean(axis=1)
+    if crossed[-1] < _ABRUPT * crossed[:-1].mean() or contrast[-1].max() <= _RINGING:
         return False
     foreign = np.abs(picture - background) > noise
     # In a specimen of layers, or of grains in a matrix, such rows are found elsewhere too.
@@ -152,7 +154,7 @@ def _shades(grey: Any, length: int) -> list[Bools]:
     runs = np.lib.stride_tricks.sliding_window_view(same, 4, axis=1).all(axis=2)
     levels, counts = np.unique(steps[:, : runs.shape[1]][runs], return_counts=True)
     common = [level for level in levels[np.argsort(-counts)[:5]] if 0 < level < 1]
-    return [grey >= 1 - 3 * _NOISE, grey <= 3 * _NOISE, *(grey == level for level in common)]
+    return [grey >= 1 - _RINGING, grey <= _RINGING, *(grey == level for level in common)]
 
 
 def _rectangles(mask: Bools, length: int) -> tuple[list[tuple[slice, slice]], int]:

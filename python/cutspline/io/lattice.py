@@ -8,7 +8,7 @@ from ..model import data
 from ..space.field import Frame
 from ..space.splines import Samples
 
-_BYTES_PER_POINT = 160  # at the peak, while points are located; measured
+_BYTES_PER_POINT = 120  # at the peak, while points are located; 95 were measured outside the core
 
 
 class Lattice:

@@ -161,7 +161,8 @@ def _squeezed(colours: Any) -> Any:
 
 
 def _negative(values: Any, white: float | None) -> Any:
-    if values.dtype.kind == "f":
+    # A threshold could not tell levels apart that were counted down from 2^64.
+    if values.dtype.kind == "f" or values.itemsize == 8:
         return 1 - values.astype(float)
     return ~values if white is None else values.dtype.type(white) - values
 

@@ -35,7 +35,7 @@ def labelled(pixels: Pixels, phase: Any) -> tuple[Ints, int]:
         raise ValueError(f'phase must be "white", "black", a number or (r, g, b), not {phase!r}')
     by_colour = isinstance(label, tuple)
     plain = pixels.shown is pixels.values
-    if plain or not by_colour:
+    if plain or not by_colour or pixels.values.ndim == 3:
         labels, index = _distinct(pixels.values)
         if (wanted := _find(label, labels, pixels.values)) is not None:
             return _without_hidden(index, wanted, pixels) if plain else (index, wanted)

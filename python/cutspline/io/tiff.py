@@ -29,9 +29,9 @@ class TiffStack:
 
     def __init__(self, file: Any, stream: IO[bytes], name: str) -> None:
         self._file, self._stream, self._name = file, stream, name
-        pages = [page.aspage() for page in file.pages]
+        pages = _listed(file.pages)
         if not any(map(_is_full, pages)):  # cameras put the image below its thumbnail
-            pages += [below.aspage() for page in pages for below in page.pages or ()]
+            pages += [below for page in pages if page.subifds for below in _listed(page.pages)]
         self._pages = list(filter(_is_full, pages)) or pages[:1]
         counts = [_planes(page) for page in self._pages]
         self._packed = self._packed_count() if counts == [1] else 0
@@ -158,6 +158,16 @@ def _damage_reported(name: str) -> Iterator[None]:
         if str(error).startswith("the image has"):
             raise
         raise ValueError(f"{name} is a damaged TIFF file ({error}); save it again") from error
+
+
+def _listed(pages: Any) -> list[Any]:
+    """Each page points to the next, and in a damaged file they may do so in a circle."""
+    found: dict[int, Any] = {}
+    for page in pages:
+        if page.offset in found:
+            break
+        found[page.offset] = page.aspage()
+    return list(found.values())
 
 
 def _is_full(page: Any) -> bool:

@@ -11,10 +11,17 @@ from matplotlib.figure import Figure
 from PIL import Image
 from scipy.spatial import KDTree
 
+from .._arrays import Floats
 from .._files import FilePath, replacing
+from ..linalg.memory import check_memory
 from ..model import data
 from ..space.field import Frame
-from .fields import Raster, draw_group, figure_size
+from .fields import Raster, corners_of, draw_group, field_name, figure_size, shares_scale
+from .scales import extremes, scaled
+
+# Pillow holds every frame of a GIF twice, and one at a time is drawn and matched to the palette.
+_BYTES_KEPT, _BYTES_DRAWN = 2, 120  # for each pixel
+_LONGEST_SIDE = 2**16 - 1  # of a GIF
 
 
 def animate(
@@ -51,14 +58,23 @@ def _pictures(frames: Sequence[Frame], dpi: float, style: dict[str, Any]) -> Ite
     first = frames[0]
     parts = list(range(len(first.fields)))
     groups = [[k] for k in parts] if first.species else [parts]
+    width, height = figure_size(corners_of(first.fields), len(groups))
+    if width * dpi > _LONGEST_SIDE:
+        raise ValueError(f"dpi={dpi:g} is too large: a GIF is at most {_LONGEST_SIDE} pixels wide")
+    check_memory(
+        width * height * dpi**2 * (_BYTES_DRAWN + _BYTES_KEPT * len(frames)),
+        advice="use a lower dpi, or save fewer times",
+        subject=f"an animation of {len(frames)} frames at dpi={dpi:g}",
+    )
     rasters = [Raster(field) for field in first.fields]
-    figure = Figure(figure_size(first.fields, len(groups)), dpi, layout="constrained")
+    figure = Figure((width, height), dpi, layout="constrained")
     canvas: Any = FigureCanvasAgg(figure)
     artists = []
     for ax, group in zip(figure.subplots(1, len(groups), squeeze=False)[0], groups, strict=True):
-        scale = {} if "norm" in style else _scale(frames, group)
+        scale = scaled(style, _extremes(frames, parts if shares_scale(style) else group))
+        name = field_name(group[0], len(groups))
         images = [rasters[k].values(first.fields[k].coefficients) for k in group]
-        artists += draw_group(ax, [rasters[k] for k in group], images, True, scale | style)
+        artists += draw_group(ax, [rasters[k] for k in group], images, name, scale)
         if len(groups) > 1:
             ax.set_title(f"species {group[0]}")
     title = figure.suptitle("t = 0")
@@ -72,14 +88,9 @@ def _pictures(frames: Sequence[Frame], dpi: float, style: dict[str, Any]) -> Ite
         yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
-def _scale(frames: Sequence[Frame], parts: list[int]) -> dict[str, float]:
-    low, high = np.inf, -np.inf
-    for field in (frame.fields[k] for frame in frames for k in parts):
-        values = field.space.at_rule(field.coefficients)
-        low, high = min(low, values.min()), max(high, values.max())
-    # Round-off on a constant field should not fill the colour range.
-    pad = 0.05 * (abs(high) or 1.0) if high - low <= 1e-9 * abs(high) else 0.0
-    return {"vmin": low - pad, "vmax": high + pad}
+def _extremes(frames: Sequence[Frame], parts: list[int]) -> Floats:
+    fields = (frame.fields[k] for frame in frames for k in parts)
+    return extremes(field.space.at_rule(field.coefficients) for field in fields)
 
 
 def _labels(frames: Sequence[Frame]) -> list[str]:

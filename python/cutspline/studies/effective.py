@@ -15,6 +15,7 @@ from ..model.method import Method, method_or_default, needs_collocation
 from ..model.problem import Problem
 from ..progress import Progress
 from ..results.solution import Solution
+from .cell_field import CellField
 from .cell_problems import CellProblems, CellSolution
 
 _CUT_OUT = 0.15  # a larger share of unmatched edge is more than the roughness of pixels
@@ -92,7 +93,8 @@ def effective_diffusivity(
         tortuosity = solved.mean / np.diag(solved.tensor)
     fractions = np.array([domain.area / cell.area for domain, _ in phases])
     fraction = float(fractions[0]) if isinstance(medium, Domain) else fractions
-    return EffectiveDiffusivity(solved.tensor, tortuosity, fraction, error, solved.fields)
+    x, y = (CellField(field, cell, axis, periodic) for axis, field in enumerate(solved.fields))
+    return EffectiveDiffusivity(solved.tensor, tortuosity, fraction, error, (x, y))
 
 
 def _phases(medium: Any) -> list[tuple[Domain, Any]]:
