@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from micrographs import INPUTS
 from PIL import Image
 
 import cutspline as cs
@@ -40,6 +41,21 @@ def test_summary_says_when_no_path_connects(capsys):
     output = capsys.readouterr()
     assert "xx 0.25, yy 0" in output.out and "y inf" in output.out
     assert "warning: no path connects" in output.err
+
+
+def test_a_files_calibration_is_said_and_can_be_used(capsys):
+    command = [str(INPUTS / "calibrated.tif"), "--no-picture", "--smooth", "0"]
+    assert main(["diffusivity", *command]) == 0
+    assert "pixel size of 0.5 x 1 µm, which --pixel-size file would" in capsys.readouterr().out
+    assert main(["diffuse", *command, "--pixel-size", "file", "--steps", "20", "--json"]) == 0
+    said = json.loads(capsys.readouterr().out)["calibration"]
+    assert said == {"pixel_size": [0.5, 1], "unit": "µm", "used": True}
+
+
+def test_a_footer_is_reported_once_with_the_flag_that_removes_it(capsys):
+    command = ["diffusivity", str(INPUTS / "strip.png"), "--no-picture", "--tol", "0.1"]
+    assert main([*command, "--phase", "255,255,255", "--phase", "0:0.1"]) == 0
+    assert capsys.readouterr().err.count("use --crop 0 0 40 40") == 1
 
 
 @pytest.mark.slow
@@ -95,6 +111,8 @@ def test_diffuse_follows_the_series_for_a_slab(source, drying, capsys):
         (["diffusivity", "layers.png", "--phase", "white:-1"], "diffusivity"),
         (["diffusivity", "layers.png", "-o", "layers.png"], "is the input"),
         (["diffusivity", "layers.png", "--scheduler", "tcp://127.0.0.1:1"], "cutspline[dask]"),
+        (["diffusivity", "layers.png", "--pixel-size", "file"], "does not say how large"),
+        (["diffuse", "slab.csv", "--save", "a.png", "-o", "a.png"], "both a.png"),
         (["diffuse", "slab.csv", "--order", "2"], "order"),
         (["diffuse", "slab.csv", "--phase", "white"], "for images"),
         (["diffuse", "layers.png", "--faces", "top"], "no phase reaches"),

@@ -83,6 +83,13 @@ def test_png_colours_keep_16_bits(channels, tmp_path):
         np.testing.assert_array_equal(covered(tmp_path / "a.png", phase), MASK)
 
 
+def test_ppm_colours_keep_16_bits(tmp_path):
+    image = np.where(MASK, 100, 20).astype(">u2").repeat(3)
+    for magic, body in (b"P6", image.tobytes()), (b"P3", " ".join(map(str, image)).encode()):
+        (tmp_path / "a.ppm").write_bytes(magic + b" 30 20 65535\n" + body)
+        np.testing.assert_array_equal(covered(tmp_path / "a.ppm", 100), MASK)
+
+
 def test_a_repeated_palette_colour_is_one_phase(tmp_path):
     paletted(MASK * (1 + LEFT), [(9, 9, 9), (200, 0, 0), (200, 0, 0)]).save(tmp_path / "a.png")
     np.testing.assert_array_equal(covered(tmp_path / "a.png", (200, 0, 0)), MASK)

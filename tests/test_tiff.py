@@ -61,7 +61,10 @@ def test_pillow_does_not_get_to_misread_a_file_that_it_opened():
 
 
 @pytest.mark.parametrize("kind", TYPES)
-@pytest.mark.parametrize("compression", [None, "lzw", "zlib", "packbits", "lzma", "zstd"])
+@pytest.mark.parametrize(
+    "compression",
+    [None, "lzw", "zlib", "packbits", pytest.param("lzma", marks=pytest.mark.slow), "zstd"],
+)
 def test_values_are_those_written(kind, compression, written):
     grey, colour = random(kind, 20, 30), random(kind, 20, 30, 3)
     for order, layout in itertools.product("<>", LAYOUTS):
@@ -72,7 +75,7 @@ def test_values_are_those_written(kind, compression, written):
             (grey, {}, grey),
             (colour, {"photometric": "rgb"}, colour),
             (colour.transpose(2, 0, 1), {"photometric": "rgb", "planarconfig": "separate"}, colour),
-        ][: 1 if compression == "lzma" else 3]:  # which is slow to start
+        ]:
             found = read_pixels(written(array, **options, **more), None, None).values
             np.testing.assert_array_equal(found, expected, strict=True)
 
@@ -90,7 +93,10 @@ def test_labels_are_stored_values_and_white_is_what_is_shown(kind, photometric, 
 @pytest.mark.parametrize("photometric", ["minisblack", "miniswhite"])
 def test_packed_samples(bits, photometric, written):
     array = np.where(MASK, 2**bits - 1, 1).astype("u1" if bits < 8 else "u2")
-    path = written(array, bitspersample=bits, photometric=photometric)
+    try:
+        path = written(array, bitspersample=bits, photometric=photometric)
+    except NotImplementedError:
+        pytest.skip("this imagecodecs reads packed samples, but cannot write them")
     np.testing.assert_array_equal(covered(path, 1), ~MASK)
     np.testing.assert_array_equal(
         covered(path, threshold=128), MASK ^ (photometric == "miniswhite")
@@ -266,6 +272,7 @@ def test_what_cannot_be_read_is_named(tag, value, message, written):
         cs.read_image(path)
 
 
+@pytest.mark.slow
 def test_real_volumes_page_by_page(real):
     for name, pores in ("nmc_cathode.tif", 0.40055), ("electrode.tiff", 0.44992):
         with open(real / "volumes" / name, "rb") as file, open_tiff(file, name) as stack:

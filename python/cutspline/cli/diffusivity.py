@@ -5,10 +5,11 @@ import contextlib
 import functools
 import pathlib
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 from ..model.method import Method
-from ..studies.effective import effective_diffusivity
+from ..studies.effective import EffectiveDiffusivity, effective_diffusivity
 from ..studies.sweeps.sweep import sweep
 from . import options, pictures
 from .options import Phase
@@ -169,11 +170,19 @@ def _one_image(arguments: argparse.Namespace, case: tuple[pathlib.Path, str | No
         return report, None
     names = [f"{phase.name}: D = {d:g}" for phase, d in zip(phases, values, strict=True)]
     unit = options.length_unit(report["calibration"], arguments.pixel_size)
-    figure, axes = pictures.panels(shapes[0].frame, shapes, names, pixels, unit)
+    try:
+        figure, axes = pictures.panels(shapes[0].frame, shapes, names, pixels, unit)
+        _draw(axes, result)
+        return report, pictures.rendered(figure, kind)
+    except (MemoryError, OSError, RuntimeError, ValueError) as error:
+        warnings.warn(f"no picture of {path.name} could be drawn: {error}", stacklevel=1)
+        return report, None
+
+
+def _draw(axes: Sequence[Any], result: EffectiveDiffusivity) -> None:
     for k, (ax, field) in enumerate(zip(axes, result.fields, strict=True)):
         field.plot(ax)
         ax.set_title(f"driven along {'xy'[k]}: effective diffusivity {result.tensor[k, k]:.4g}")
-    return report, pictures.rendered(figure, kind)
 
 
 def _summarize(report: dict[str, Any]) -> None:

@@ -1,7 +1,9 @@
 """PNG, JPEG and the other everyday formats, and images that Pillow holds in memory."""
 
+import contextlib
 import dataclasses
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,24 +21,53 @@ _AS_THEY_ARE = "1", "L", "LA", "RGB", "RGBA", "F", "I", "I;16", "I;16L", "I;16B"
 def read_file(path: Path, page: int | None) -> Stored:
     from PIL import Image
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), contextlib.ExitStack() as stack:
         # Our own limit applies, and odd metadata says nothing of the pixels.
         warnings.simplefilter("ignore")
-        try:
-            with Image.open(path, formats=_FORMATS) as image:
-                # A camera's JPEG may carry previews as further frames.
-                pages = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
-                image.seek(choose_page(page, pages))
-                stored = from_image(image)
-                return _in_full(stored, path, pages) if image.format == "PNG" else stored
-        except Image.DecompressionBombError:
-            raise ValueError(
-                f"{path} has more than {MOST_PIXELS:,} pixels. Cut it up first."
-            ) from None
-        except (OSError, SyntaxError, EOFError, LookupError, RuntimeError) as error:
-            raise ValueError(
-                f"{path} is damaged, or is no PNG, TIFF, JPEG or .npy image ({error})"
-            ) from error
+        with _damage_reported(path):
+            image = stack.enter_context(Image.open(path, formats=_FORMATS))
+            # A camera's JPEG may carry previews as further frames.
+            pages = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
+        chosen = choose_page(page, pages)
+        require_size(image.height, image.width, 4)
+        with _damage_reported(path):
+            image.seek(chosen)
+            if image.format == "PPM" and (deep := _deep_ppm(image, path)) is not None:
+                return deep
+            stored = from_image(image)
+            return _in_full(stored, path, pages) if image.format == "PNG" else stored
+
+
+@contextlib.contextmanager
+def _damage_reported(path: Path) -> Iterator[None]:
+    from PIL import Image
+
+    try:
+        yield
+    except Image.DecompressionBombError:
+        raise ValueError(f"{path} has more than {MOST_PIXELS:,} pixels. Cut it up first.") from None
+    except NotImplementedError as error:
+        raise ValueError(f"{path} cannot be read: {error}") from None
+    except (OSError, SyntaxError, EOFError, LookupError, RuntimeError, ValueError) as error:
+        raise ValueError(
+            f"{path} is damaged, or is no PNG, TIFF, JPEG or .npy image ({error})"
+        ) from error
+
+
+def _deep_ppm(image: Any, path: Path) -> Stored | None:
+    """Colours of more than 8 bits, which Pillow would round to 8."""
+    decoder, _, offset, settings = image.tile[0]
+    if image.mode != "RGB" or decoder == "raw" or settings[-1] < 256:
+        return None
+    with open(path, "rb") as file:
+        file.seek(offset)
+        raw = file.read()
+    count = 3 * image.height * image.width
+    if decoder == "ppm_plain":
+        values = np.array(raw.split()[:count]).astype(np.uint16)
+    else:
+        values = np.frombuffer(raw, ">u2", count)
+    return Stored(values.reshape(image.height, image.width, 3))
 
 
 def from_image(image: Any) -> Stored:
@@ -96,7 +127,7 @@ def _in_full(image: Stored, path: Path, pages: int) -> Stored:
     if colour_type == 0 or bits < 16:
         return image
     if pages > 1:
-        raise ValueError(f"{path} is an animation in 16-bit colour; save the frame by itself")
+        raise NotImplementedError("it is an animation in 16-bit colour; save the frame by itself")
     import imagecodecs
 
     with Image.open(path, formats=["PNG"]) as file:

@@ -52,8 +52,12 @@ class TiffStack:
                 raise NotImplementedError(f"its colour model {kind}")
             if page.dtype is None:
                 raise NotImplementedError(f"its samples of {page.bitspersample} bits")
-            size = math.prod(page.shaped) // max(page.imagelength * page.imagewidth, 1)
-            require_size(page.imagelength, page.imagewidth, size * page.dtype.itemsize)
+            if not page.size:
+                raise ValueError("its image has no pixels")
+            height, width = int(page.imagelength), int(page.imagewidth)
+            depth = page.nbytes // (height * width)
+        require_size(height, width, depth)
+        with _damage_reported(self._name):
             image = self._image(number, index - int(self._starts[number]))
             image = dataclasses.replace(image, calibration=of_tiff(self._file, page))
             return oriented(image, page.tags.valueof("Orientation"))
@@ -155,8 +159,6 @@ def _damage_reported(name: str) -> Iterator[None]:
             f"{name} cannot be read because of {error}; save it as a plain grey or RGB TIFF"
         ) from error
     except Exception as error:  # each codec has its own kind
-        if str(error).startswith("the image has"):
-            raise
         raise ValueError(f"{name} is a damaged TIFF file ({error}); save it again") from error
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 
 from .._arrays import Floats
 
@@ -42,14 +41,17 @@ def scaled(style: dict[str, Any], values: Floats) -> dict[str, Any]:
     return style | {"norm": norm}
 
 
-def _autoscale(norm: Normalize, values: Floats) -> None:
-    with np.errstate(all="ignore"):
-        norm.autoscale_None(values)
-    if norm.vmin is None or norm.vmax is None or not np.isfinite([norm.vmin, norm.vmax]).all():
+def _autoscale(norm: Any, values: Floats) -> None:
+    try:
+        with np.errstate(all="ignore"):
+            norm.autoscale_None(values)
+            if norm.vmin > norm.vmax:  # one end was given, and all values lie beyond it
+                norm.vmin = norm.vmax = norm.vmin if norm.vmin > values.max() else norm.vmax
+            if norm.vmin == norm.vmax:
+                norm.vmax += abs(norm.vmax) or 1.0
+            norm(values)  # or its error would come only when the picture is drawn
+    except (TypeError, ValueError) as error:
         raise ValueError(
             f"this norm has no colour for any value from {values.min():g} to {values.max():g}; "
             "a logarithmic one needs positive values"
-        )
-    # One end was given, and all values lie beyond it.
-    if norm.vmin > norm.vmax:
-        norm.vmin = norm.vmax = norm.vmin if norm.vmin > values.max() else norm.vmax
+        ) from error

@@ -138,7 +138,7 @@ class Description:
             return [type(item), item.func]
         if isinstance(item, np.vectorize):
             return [type(item), item.pyfunc, item.otypes, item.excluded, item.signature]
-        if type(item).__module__.startswith("numba.") and hasattr(item, "py_func"):
+        if _home(type(item)).startswith("numba.") and hasattr(item, "py_func"):
             return ["compiled", item.py_func]
         return None
 
@@ -177,9 +177,9 @@ class Description:
     def _class(self, kind: type) -> list[Any]:
         # A class that a library made for the user, as make_dataclass does, may bear its name.
         made = "__dataclass_fields__" in vars(kind) and not sources.is_named(kind)
-        if sources.is_library(kind.__module__) and not made:
+        if sources.is_library(_home(kind)) and not made:
             return _name(kind)
-        self.modules.add(kind.__module__)
+        self.modules.add(_home(kind))
         self.indirect.add(kind.__qualname__)
         members = {name: value for name, value in vars(kind).items() if name not in _BOOKKEEPING}
         fields = vars(kind).get("__dataclass_fields__", {}).values()
@@ -200,7 +200,7 @@ class Description:
         reducer = copyreg.dispatch_table.get(type(item))
         reduced: Any = reducer(item) if reducer else item.__reduce_ex__(4)
         if isinstance(reduced, str):  # it is found by name
-            own = not sources.is_library(type(item).__module__)
+            own = not sources.is_library(_home(type(item)))
             inner = getattr(item, "__dict__", None) if own else getattr(item, "__wrapped__", None)
             return [type(item), getattr(item, "__module__", None), reduced, inner]
         # The fourth and fifth are iterators, over the items of a list and of a dict.
@@ -211,8 +211,14 @@ def _hashed(content: Any) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def _home(item: Any) -> str:
+    """Cython's own types are in no module that could be imported."""
+    module = item.__module__
+    return module if isinstance(module, str) and not module.startswith("_cython_") else "builtins"
+
+
 def _name(item: Any) -> list[Any]:
-    module = item.__module__ or ""
+    module = _home(item)
     # Our own modules are no part of the interface, and may move.
     return ["named", "cutspline" if module.startswith("cutspline.") else module, item.__qualname__]
 
