@@ -22,7 +22,7 @@ import pytest
 from micrographs import INPUTS
 
 import cutspline as cs
-from cutspline.studies.sweeps import blas
+from cutspline.studies.sweeps import blas, sources
 from cutspline.studies.sweeps.fingerprint import fingerprint
 
 
@@ -140,6 +140,19 @@ def test_an_edit_to_an_unused_module_costs_nothing(project):
         project({"own.py": "RATE = 5", "own_plots.py": f"WIDTH = {value}"})
         job = script("import own, own_plots\ndef job(k): return own.RATE")
         assert stored(job) == ([5], 2 - value)
+
+
+@pytest.mark.parametrize(("origin", "last"), [("dir_info", ([3], 1)), ("archive_info", ([2], 0))])
+def test_a_package_installed_from_a_folder_is_the_users(origin, last, project, monkeypatch):
+    (site := pathlib.Path("site-packages").absolute()).mkdir()
+    monkeypatch.syspath_prepend(site)
+    fresh = functools.cache(sources._installed_from_source.__wrapped__)
+    monkeypatch.setattr(sources, "_installed_from_source", fresh)
+    record = {"RECORD": "own.py,,", "direct_url.json": json.dumps({origin: {}})}
+    project({f"{site}/own-1.dist-info/{name}": text for name, text in record.items()})
+    for rate, expected in (2, ([2], 1)), (3, last):
+        project({f"{site}/own.py": f"RATE = {rate}"})
+        assert stored(script("import own\ndef job(k): return own.RATE")) == expected
 
 
 def test_a_value_set_while_running_is_noticed(project):
