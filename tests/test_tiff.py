@@ -16,6 +16,7 @@ from cutspline.io.pixels import read_pixels
 from cutspline.io.tiff import open_tiff
 
 TYPES = ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8"]
+RARER = [pytest.param(c, marks=pytest.mark.slow) for c in ("zlib", "packbits", "lzma", "zstd")]
 LAYOUTS = [{}, {"rowsperstrip": 5}, {"tile": (16, 16)}, {"bigtiff": True}]
 
 
@@ -61,10 +62,7 @@ def test_pillow_does_not_get_to_misread_a_file_that_it_opened():
 
 
 @pytest.mark.parametrize("kind", TYPES)
-@pytest.mark.parametrize(
-    "compression",
-    [None, "lzw", "zlib", "packbits", pytest.param("lzma", marks=pytest.mark.slow), "zstd"],
-)
+@pytest.mark.parametrize("compression", [None, "lzw", *RARER])
 def test_values_are_those_written(kind, compression, written):
     grey, colour = random(kind, 20, 30), random(kind, 20, 30, 3)
     for order, layout in itertools.product("<>", LAYOUTS):
