@@ -197,6 +197,7 @@ def test_a_coloured_scale_bar():
     assert suggested_crop(image, "scale bar 40 pixels")[3] < 108
 
 
+@pytest.mark.slow
 def test_specimens_are_not_taken_for_annotations():
     y, x = np.mgrid[:64, :64]
     regular = [

@@ -50,11 +50,21 @@ def ramp():
         (dict, lambda u: (u - 1) / 8),
         (lambda: {"norm": None, "vmin": None, "vmax": 17}, lambda u: (u - 1) / 16),
         (lambda: {"norm": "log"}, lambda u: np.log(u) / np.log(9)),
-        (lambda: {"norm": "log", "vmin": 0.1}, lambda u: np.log(10 * u) / np.log(90)),
-        (lambda: {"norm": LogNorm()}, lambda u: np.log(u) / np.log(9)),
-        (lambda: {"norm": Normalize(vmin=0)}, lambda u: u / 9),
-        (lambda: {"norm": PowerNorm(2)}, lambda u: ((u - 1) / 8) ** 2),
-        (lambda: {"norm": CenteredNorm()}, lambda u: 0.5 + u / 18),
+        pytest.param(
+            lambda: {"norm": "log", "vmin": 0.1},
+            lambda u: np.log(10 * u) / np.log(90),
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            lambda: {"norm": LogNorm()}, lambda u: np.log(u) / np.log(9), marks=pytest.mark.slow
+        ),
+        pytest.param(lambda: {"norm": Normalize(vmin=0)}, lambda u: u / 9, marks=pytest.mark.slow),
+        pytest.param(
+            lambda: {"norm": PowerNorm(2)}, lambda u: ((u - 1) / 8) ** 2, marks=pytest.mark.slow
+        ),
+        pytest.param(
+            lambda: {"norm": CenteredNorm()}, lambda u: 0.5 + u / 18, marks=pytest.mark.slow
+        ),
     ],
 )
 def test_regions_share_one_scale_under_any_norm(style, share, ramp):
