@@ -18,6 +18,7 @@ from ..model.problem import Problem
 from ..progress import Progress
 from ..results.build import make_solution
 from ..results.solution import Solution
+from .cell_field import CellField
 from .cell_problems import CellProblems, CellSolution
 
 _CUT_OUT = 0.15  # a larger share of unmatched edge is more than the roughness of pixels
@@ -107,7 +108,8 @@ def effective_diffusivity(
         tortuosity = solved.mean / np.diag(tensor)
     fractions = np.array([domain.area / cell.area for domain, _ in phases])
     fraction = float(fractions[0]) if isinstance(medium, Domain) else fractions
-    return EffectiveDiffusivity(tensor, tortuosity, fraction, float(error), (fields[0], fields[1]))
+    x, y = (CellField(field, cell, axis, periodic) for axis, field in enumerate(fields))
+    return EffectiveDiffusivity(tensor, tortuosity, fraction, float(error), (x, y))
 
 
 def _phases(medium: Any) -> list[tuple[Domain, Any]]:
