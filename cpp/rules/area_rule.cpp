@@ -7,6 +7,7 @@ namespace cutspline {
 namespace {
 
 constexpr int kDeepest = 60;
+constexpr double kMostFlare = 3;
 // Beyond this many points along a side for each digit, two patches are cheaper than one.
 constexpr double kPointsPerDigit = 2.6;
 
@@ -67,7 +68,16 @@ private:
         const double share = side(quad, 0) / f.thickness;
         needs.counts = {polynomial_count(f.degree + extra, share, f.digits),
                         polynomial_count(f.degree, patch[1][1] - patch[1][0], f.digits)};
+        needs.counts[0] = std::max(needs.counts[0], trapezoid_.bending_count(patch[0][0], patch[0][1], f.digits + 1));
         for (const Singularity& singularity : f.singularities) look_at(singularity, quad, needs);
+        if (needs.axis < 0 && needs.touched != nullptr && !needs.tip) {
+            // From a short side, the rays of a fan would bend sharply.
+            const auto height = [&quad](int k) { return length(quad[k][1] - quad[k][0]); };
+            if (kMostFlare * height(needs.vertex[0]) < height(1 - needs.vertex[0])) {
+                needs.axis = 0;
+                needs.at = needs.vertex[0] == 0 ? 0.25 : 0.75;
+            }
+        }
         if (needs.axis < 0 && trapezoid_.curved_lids() == 2 && rough(patch, needs.counts[0])) {
             needs.axis = 0;
         }

@@ -65,6 +65,14 @@ double analytic_count(Point a, Point b, Point singular, double digits) {
     return std::min(digits / std::max(rate, 1e-9), 1e6);
 }
 
+int bending_count(const Arc& arc, double first, double last, double digits) {
+    if (arc.degree <= 1) return 1;
+    const Point middle = arc.at((first + last) / 2).second;
+    const double turn = (length(arc.at(first).second - middle) + length(arc.at(last).second - middle)) / length(middle);
+    // A wave of this phase over the stretch loses about turn / 8 with each degree.
+    return static_cast<int>(std::ceil(0.5 + digits / (2 * std::log10(8 / std::clamp(turn, 1e-9, 2.0)))));
+}
+
 Arc trimmed_arc(const double* coefficients, int terms) {
     std::ptrdiff_t degree = terms - 1;
     while (degree > 1 && coefficients[2 * degree] == 0 && coefficients[2 * degree + 1] == 0) {

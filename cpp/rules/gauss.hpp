@@ -56,6 +56,9 @@ struct Arc {
     }
 };
 
+// For a smooth function along a stretch of an arc, however short that is.
+int bending_count(const Arc& arc, double first, double last, double digits);
+
 // Without the highest terms that are zero.
 Arc trimmed_arc(const double* coefficients, int terms);
 

@@ -33,6 +33,7 @@ void LineRule::add(std::int64_t owner, const Arc& arc, double first, double last
     const double chord = length(b - a);
     const int degree = integrand.degree + (arc.degree > 1 ? 3 : 1);
     int count = polynomial_count(degree, chord / integrand.thickness, integrand.digits + 2);
+    count = std::max(count, bending_count(arc, first, last, integrand.digits + 2));
     const double most = std::max<double>(count, 2 * integrand.digits);
     const Singularity* touched = nullptr;
     double at = -1;

@@ -25,6 +25,16 @@ bool Trapezoid::rectangular() const {
     return leader_ < 0 && lids_[0].y[0] == lids_[0].y[1] && lids_[1].y[0] == lids_[1].y[1];
 }
 
+int Trapezoid::bending_count(double first, double last, double digits) const {
+    int count = 1;
+    for (const Lid& lid : lids_) {
+        if (!lid.curved()) continue;
+        const auto s = [&lid](double along) { return lid.s[0] + along * (lid.s[1] - lid.s[0]); };
+        count = std::max(count, cutspline::bending_count(lid.arc, s(first), s(last), digits));
+    }
+    return count;
+}
+
 double Trapezoid::height(const Lid& lid, double x) const {
     const double share = std::clamp((x - x_[0]) / (x_[1] - x_[0]), 0.0, 1.0);
     if (!lid.curved() || share == 0 || share == 1) return lid.y[0] + share * (lid.y[1] - lid.y[0]);

@@ -34,6 +34,8 @@ public:
 
     int curved_lids() const { return (lids_[0].curved() ? 1 : 0) + (lids_[1].curved() ? 1 : 0); }
     bool rectangular() const;
+    // How many points its lids need from `first` to `last`.
+    int bending_count(double first, double last, double digits) const;
 
     // Whether the ray from `origin` along `direction` meets it farther away than `tolerance`.
     bool meets(Point origin, Point direction, double tolerance) const;

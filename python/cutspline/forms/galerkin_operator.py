@@ -7,7 +7,6 @@ import numpy as np
 
 from .._arrays import Floats, Ints, offsets
 from .._native import core
-from ..linalg.memory import check_memory
 from ..model import data
 from ..model.conditions import Dirichlet, Flux, Neumann, Robin
 from ..model.contacts import Link
@@ -16,6 +15,7 @@ from ..model.diffusivity import Tensor
 from ..model.problem import velocity_at
 from ..space.elements import ElementSamples, FittedElements
 from .discretization import Patch, Side, Site
+from .plan import require_memory
 from .value_steps import value_steps
 from .weak import WeakForm
 
@@ -211,7 +211,7 @@ class GalerkinOperator:
         definite = all(np.min(density) >= 0 for density in shift)
         diagonal = np.repeat(uniform, self._counts)
         threads = self.form.plan.threads
-        return GalerkinSolver(self, core.Factors(matrix, diagonal, definite, threads, check_memory))
+        return GalerkinSolver(self, core.Factors(matrix, diagonal, definite, threads, require_memory))
 
     def outflow(self, coefficients: Floats, boundary: Floats) -> list[tuple[Patch, Floats]]:
         held = self.faces.outflow(coefficients, self.held_data(boundary))

@@ -13,6 +13,11 @@ from ..space.enrichment import Singularities
 from ..space.grid import Grid
 
 
+def require_memory(needed: float) -> None:
+    """For elements, whose grid the user did not choose."""
+    check_memory(needed, "give a looser tol")
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Plan:
     """Smooth splines of one degree."""
@@ -87,7 +92,7 @@ class ElementPlan(Plan):
             (x, y), sizes = self.grid.lines, (self.degrees[self.grid.leaves] + 2) ** 2 / 2
             area = sum(part.problem.domain.area for part in layout.parts)
             needed = 8 * 6 * (sizes @ sizes) * min(area / (np.ptp(x) * np.ptp(y)), 1)
-            check_memory(needed)
+            require_memory(needed)
 
     def split(self, nodes: Ints, degrees: Ints | None = None) -> "ElementPlan":
         """Halve these leaves. Their quarters inherit `degrees`, by default this plan's."""

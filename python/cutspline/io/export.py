@@ -10,7 +10,6 @@ from . import tables, vtk
 from .mesh import Mesh
 
 _BYTES_PER_VERTEX = 300  # of a mesh and its text in a .vtu file; measured
-_USUAL_PARTS = 3  # into which a mesh divides a cell unasked, at the least
 
 
 def export_solution(frame: Frame, target: FilePath, resolution: int | None) -> list[Path]:
@@ -39,7 +38,7 @@ def export_run(run: Series, target: FilePath, resolution: int | None) -> list[Pa
 
 def _mesh(frame: Frame, resolution: int | None) -> Mesh:
     count = None if resolution is None else data.integer("resolution", resolution, 1, 64)
-    parts = count or _USUAL_PARTS
+    parts = count or max(field.space.detail for field in frame.fields)
     cells = sum(len(field.space.cut.trapezoids) for field in frame.fields)
     check_memory(
         _BYTES_PER_VERTEX * cells * (parts + 1) ** 2,
