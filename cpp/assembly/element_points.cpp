@@ -104,11 +104,12 @@ const Dense& ElementPoints::tabulate(Index run, Index at, int derivative, RawTab
 }
 
 void ElementPoints::evaluate(int derivative, const double* coefficients, Index count,
-                             double* values) const {
+                             double* values, const Point* directions) const {
     parallel_for(runs_.count(), threads(1), [&](Index begin, Index end) {
         thread_local RawTable table;
         thread_local Dense raw;
         thread_local Dense result;
+        thread_local Dense across;
         for (Index run = begin; run < end; ++run) {
             const Index* numbers = runs_.numbers(run);
             const std::int64_t e = element_[*numbers];
@@ -122,8 +123,16 @@ void ElementPoints::evaluate(int derivative, const double* coefficients, Index c
                 result.reset(kChunk, count);
                 multiply(tabulate(run, at, derivative, table), raw.view(), 1, result);
                 const Index used = std::min(kChunk, runs_.size(run) - at);
+                if (directions != nullptr) {
+                    across.reset(kChunk, count);
+                    multiply(table.dy, raw.view(), 1, across);
+                }
                 for (Index k = 0; k < count; ++k) {
                     for (Index i = 0; i < used; ++i) {
+                        if (directions != nullptr) {
+                            const Point along = directions[numbers[at + i]];
+                            result(i, k) = along.real() * result(i, k) + along.imag() * across(i, k);
+                        }
                         values[k * size() + numbers[at + i]] = result(i, k);
                     }
                 }

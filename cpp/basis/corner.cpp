@@ -82,8 +82,8 @@ void Corner::tabulate(const Chunk& x, const Chunk& y, int degree, double* values
             power_re *= size;
             power_im *= size;
         }
-        const double c = std::cos(term.phase);
-        const double s = std::sin(term.phase);
+        const double c = term.phase.real();
+        const double s = term.phase.imag();
         const double with_log = term.logarithmic ? 1 : 0;
         const double with_square = term.radial >= 2 ? 1 : 0;
         const double with_fourth = term.radial >= 4 ? 1 : 0;

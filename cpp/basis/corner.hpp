@@ -4,20 +4,19 @@
 #include <array>
 #include <vector>
 
-#include "dense/dense.hpp"
+#include "dense/tall_qr.hpp"
 #include "rules/gauss.hpp"
 
 namespace cutspline {
 
-constexpr Index kChunk = 32;  // points are taken this many at a time
 using Chunk = std::array<double, kChunk>;
 
-// |z|^radial Re(exp(i phase) z^exponent), with a factor log z inside if it is `logarithmic`.
+// |z|^radial Re(phase z^exponent), with a factor log z inside if it is `logarithmic`.
 struct CornerTerm {
     double exponent;
     double radial;  // 0, 2 or 4
     bool logarithmic;
-    double phase;
+    Point phase;  // of modulus one
     int grade;  // the lowest degree of an element that uses it
 };
 

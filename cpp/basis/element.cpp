@@ -5,7 +5,6 @@
 #include <numeric>
 #include <utility>
 
-#include "qr/staircase.hpp"
 #include "require.hpp"
 
 namespace cutspline {
@@ -13,7 +12,6 @@ namespace {
 
 // A function made of raw ones this much larger than itself carries their round-off into the matrix.
 constexpr double kMostCancellation = 1e9;
-constexpr Index kRowsAtOnce = 16 * kChunk;  // what the cache holds of a QR
 
 Index raw_index(int first, int second) {
     return Index{first + second} * (first + second + 1) / 2 + second;
@@ -51,7 +49,7 @@ void legendre(const Chunk& x, int degree, Legendre& values, Legendre* slopes) {
 void clear_below(Dense& a, Index column, Index row, Index last) {
     for (Index i = last; i > row; --i) {
         if (a(i, column) == 0) continue;
-        const double size = std::hypot(a(i - 1, column), a(i, column));
+        const double size = std::sqrt(a(i - 1, column) * a(i - 1, column) + a(i, column) * a(i, column));
         const double c = a(i - 1, column) / size;
         const double s = a(i, column) / size;
         for (Index j = column; j < a.columns(); ++j) {
@@ -177,55 +175,31 @@ void Element::tabulate(const Chunk& x, const Chunk& y, bool slopes, RawTable& ta
     }
 }
 
-// The triangle of a Householder QR of the raw functions at the weighted points, followed by the
+// The triangle of a QR of the raw functions at the weighted points, followed by the
 // corner functions' derivatives by x, then by y. Its rows serve as points for all of their products.
 Dense Element::compress(const Point* points, const double* weights, Index count) const {
     const Index singular = raw_size_ - polynomials();
     const Index width = raw_size_ + 2 * singular;
-    Dense triangle(width, width);
     thread_local RawTable table;
-    thread_local Dense slopes;
-    thread_local StripMatrix matrix;
-    slopes.reset(kChunk, 2 * singular);
-    Interrupt never;
-    const Index passes = (count + kRowsAtOnce - 1) / kRowsAtOnce;
-    for (Index pass = 0; pass < passes; ++pass) {
-        const Index begin = count * pass / passes;
-        const Index rows = count * (pass + 1) / passes - begin;
-        // The last triangle goes underneath, so that the QR skips its zeros.
-        Staircase shape;
-        for (Index j = 0; j < width; ++j) shape.stair.push_back(static_cast<int>(rows + j + 1));
-        matrix.reset(shape, 1);
-        for (Index at = 0; at < rows; at += kChunk) {
-            const Index size = std::min(kChunk, rows - at);
-            Chunk x;
-            Chunk y;
-            Chunk root;
-            gather(points + begin + at, nullptr, size, x, y);
-            for (Index i = 0; i < size; ++i) root[i] = std::sqrt(weights[begin + at + i]);
-            tabulate_polynomials(x, y, false, table);
-            Index done = 0;
-            for (const auto& corner : corners_) {
-                corner->tabulate(x, y, degree_, table.values.column(polynomials() + done),
-                                 slopes.column(done), slopes.column(singular + done));
-                done += corner->count(degree_);
-            }
-            for (Index j = 0; j < width; ++j) {
-                const double* from =
-                    j < raw_size_ ? table.values.column(j) : slopes.column(j - raw_size_);
-                double* to = matrix.column(j) + at * kLane;
-                for (Index i = 0; i < size; ++i) to[i * kLane] = root[i] * from[i];
-            }
+    return tall_triangle(count, width, [&](const Index* numbers, Index size, Dense& chunk) {
+        Chunk x;
+        Chunk y;
+        Chunk root{};
+        gather(points, numbers, size, x, y);
+        for (Index i = 0; i < size; ++i) root[i] = std::sqrt(weights[numbers[i]]);
+        tabulate_polynomials(x, y, false, table);
+        Index done = 0;
+        for (const auto& corner : corners_) {
+            corner->tabulate(x, y, degree_, chunk.column(polynomials() + done),
+                             chunk.column(raw_size_ + done), chunk.column(raw_size_ + singular + done));
+            done += corner->count(degree_);
         }
-        for (Index j = 0; j < width && pass > 0; ++j) {
-            for (Index i = 0; i <= j; ++i) matrix.column(j)[(rows + i) * kLane] = triangle(i, j);
-        }
-        matrix.factor(1, never, nullptr, nullptr);
         for (Index j = 0; j < width; ++j) {
-            for (Index i = 0; i <= j; ++i) triangle(i, j) = matrix.column(j)[i * kLane];
+            double* to = chunk.column(j);
+            const double* from = j < polynomials() ? table.values.column(j) : to;
+            for (Index i = 0; i < kChunk; ++i) to[i] = root[i] * from[i];
         }
-    }
-    return triangle;
+    });
 }
 
 void Element::orthonormalize(const Dense& triangle) {
@@ -247,16 +221,14 @@ void Element::orthonormalize(const Dense& triangle) {
     }
     Dense functions(n, n);
     std::vector<double> known(n);
+    std::vector<double> shares(n);
     Index kept = 0;
     for (Index j = 0; j < n; ++j) {
         clear_below(sorted, j, kept, n - 1);
         std::fill(known.begin(), known.end(), 0.0);
         known[order[j]] = 1;
-        for (Index k = 0; k < kept; ++k) {
-            const double share = sorted(k, j);
-            const double* other = functions.column(k);
-            for (Index i = 0; i < n; ++i) known[i] -= share * other[i];
-        }
+        std::copy_n(sorted.column(j), kept, shares.begin());
+        functions.add_product_to(shares.data(), -1, known.data());
         double gross = 0;
         for (Index i = 0; i < n; ++i) gross = std::max(gross, std::abs(known[i]) * norms[i]);
         const double net = sorted(kept, j);

@@ -1,110 +1,47 @@
 // Bindings of the elements, their matrices and the factors of those.
 #include <pybind11/pybind11.h>
 
-#include <functional>
 #include <memory>
-#include <string_view>
-#include <unordered_map>
 #include <utility>
 
 #include "assembly/element_points.hpp"
 #include "assembly/faces.hpp"
 #include "bindings/arrays.hpp"
 #include "cholesky/factors.hpp"
-#include "qr/parallel.hpp"
 
 namespace cutspline {
 namespace {
 
-struct BoundElements {
-    std::shared_ptr<Elements> elements = std::make_shared<Elements>();
-    std::vector<std::size_t> digests;  // of all that each element was made from
-};
-
-std::size_t digest(const void* data, std::size_t bytes, std::size_t seed) {
-    constexpr std::size_t kOdd = 1'000'003;
-    return seed * kOdd + std::hash<std::string_view>{}({static_cast<const char*>(data), bytes});
-}
-
-// Each element's corners, from Python's Enrichment.
-std::vector<Corners> corners_of(const py::object& given, py::ssize_t elements) {
-    const py::object table = given.attr("corners");
-    const auto points = table.attr("points").cast<Doubles>();
-    const auto frames = table.attr("frames").cast<Doubles>();
-    const auto terms = table.attr("terms").cast<Doubles>();
-    const auto term_start = to_vector(table.attr("start").cast<Integers>());
-    const auto start = to_vector(given.attr("start").cast<Integers>());
-    const auto which = given.attr("which").cast<Integers>();
+Corners make_corners(const Doubles& points, const Doubles& frames, const Integers& start, const Doubles& terms) {
     const py::ssize_t count = points.size() / 2;
-    require_offsets(term_start, count, terms.size() / 5);
-    require_offsets(start, elements, which.size());
-    Corners made(count);
-    std::vector<Corners> result(elements);
-    for (py::ssize_t e = 0; e < elements; ++e) {
-        for (auto i = start[e]; i < start[e + 1]; ++i) {
-            const std::int64_t k = which.data()[i];
-            if (!made.at(k)) {
-                const double* f = sized(frames, 4 * count) + 4 * k;
-                Corner corner{plane_points(points, count)[k], {f[0], f[1], f[2], f[3]}, {}};
-                for (auto j = term_start[k]; j < term_start[k + 1]; ++j) {
-                    const double* t = terms.data() + 5 * j;
-                    require(t[4] >= 1 && t[4] < 100, "a corner function's grade is out of range");
-                    corner.terms.push_back({t[0], t[1], t[2] != 0, t[3], static_cast<int>(t[4])});
-                }
-                made[k] = std::make_shared<const Corner>(std::move(corner));
-            }
-            result[e].push_back(made[k]);
+    const auto first = to_vector(start);
+    require_offsets(first, count, terms.size() / 5);
+    Corners corners;
+    for (py::ssize_t k = 0; k < count; ++k) {
+        const double* f = sized(frames, 4 * count) + 4 * k;
+        Corner corner{plane_points(points, count)[k], {f[0], f[1], f[2], f[3]}, {}};
+        for (auto j = first[k]; j < first[k + 1]; ++j) {
+            const double* t = terms.data() + 5 * j;
+            require(t[4] >= 1 && t[4] < 100, "a corner function's grade is out of range");
+            corner.terms.push_back({t[0], t[1], t[2] != 0, std::polar(1.0, t[3]), static_cast<int>(t[4])});
         }
+        corners.push_back(std::make_shared<const Corner>(std::move(corner)));
     }
-    return result;
+    return corners;
 }
 
-BoundElements make_elements(const Integers& degrees, const py::object& enrichment,
-                            const Integers& point_start, const Doubles& points,
-                            const Doubles& weights, const BoundElements* earlier, int threads) {
-    constexpr py::ssize_t kWorthAThread = 3000;  // points
-    const py::ssize_t count = degrees.size();
-    const std::vector<Corners> corners = corners_of(enrichment, count);
-    const auto start = to_vector(point_start);
-    require_offsets(start, count, weights.size());
-    const Point* places = plane_points(points, weights.size());
-    std::unordered_map<std::size_t, std::shared_ptr<const Element>> known;
-    for (std::size_t k = 0; earlier != nullptr && k < earlier->digests.size(); ++k) {
-        known[earlier->digests[k]] = earlier->elements->list[k];
-    }
-    BoundElements result;
-    result.digests.resize(count);
-    std::vector<std::shared_ptr<const Element>> list(count);
-    interruptible([&](Interrupt& interrupt) {
-        parallel_for(count, weights.size() < kWorthAThread ? 1 : threads, [&](Index begin, Index end) {
-            for (Index e = begin; e < end; ++e) {
-                const Index size = start[e + 1] - start[e];
-                const auto degree = static_cast<int>(degrees.data()[e]);
-                std::size_t key = digest(places + start[e], size * sizeof(Point), degree);
-                for (const auto& corner : corners[e]) {
-                    key = digest(&corner->at, sizeof(Point), key) + corner->terms.size();
-                }
-                result.digests[e] = key;
-                const auto found = known.find(key);
-                list[e] = found != known.end()
-                              ? found->second
-                              : std::make_shared<const Element>(degree, corners[e], places + start[e],
-                                                                weights.data() + start[e], size);
-                interrupt.check();
-            }
-        });
-    });
-    for (auto& element : list) result.elements->append(std::move(element));
-    return result;
-}
-
-BoundElements load_elements(const Integers& degrees, const py::object& enrichment,
+Elements load_elements(const Integers& degrees, const Corners& all, const Integers& start, const Integers& which,
                             const Doubles& frames, const Integers& shapes,
                             const Doubles& transforms) {
     const py::ssize_t count = degrees.size();
-    const std::vector<Corners> corners = corners_of(enrichment, count);
+    const auto first = to_vector(start);
+    require_offsets(first, count, which.size());
+    std::vector<Corners> corners(count);
+    for (py::ssize_t e = 0; e < count; ++e) {
+        for (auto k = first[e]; k < first[e + 1]; ++k) corners[e].push_back(all.at(which.data()[k]));
+    }
     require(shapes.size() == 2 * count, "each transform needs a shape");
-    BoundElements result;
+    Elements result;
     py::ssize_t used = 0;
     for (py::ssize_t e = 0; e < count; ++e) {
         const Index rows = shapes.data()[2 * e];
@@ -117,18 +54,18 @@ BoundElements load_elements(const Integers& degrees, const py::object& enrichmen
         }
         Element::Frame frame;
         std::copy_n(sized(frames, 6 * count) + 6 * e, 6, frame.begin());
-        result.elements->append(std::make_shared<const Element>(
+        result.append(std::make_shared<const Element>(
             static_cast<int>(degrees.data()[e]), corners[e], frame, std::move(transform)));
     }
     require(used == transforms.size(), "the transforms are too long");
     return result;
 }
 
-py::tuple save_elements(const BoundElements& self) {
+py::tuple save_elements(const Elements& self) {
     std::vector<double> frames;
     std::vector<std::int64_t> shapes;
     std::vector<double> values;
-    for (const auto& element : self.elements->list) {
+    for (const auto& element : self.list) {
         const Dense& t = element->transform();
         frames.insert(frames.end(), element->frame().begin(), element->frame().end());
         shapes.insert(shapes.end(), {t.rows(), t.columns()});
@@ -136,7 +73,7 @@ py::tuple save_elements(const BoundElements& self) {
             values.insert(values.end(), t.column(j), t.column(j) + t.rows());
         }
     }
-    const Index count = self.elements->count();
+    const Index count = self.count();
     return py::make_tuple(Doubles({count, Index{6}}, frames.data()),
                           Integers({count, Index{2}}, shapes.data()),
                           Doubles(static_cast<Index>(values.size()), values.data()));
@@ -144,8 +81,8 @@ py::tuple save_elements(const BoundElements& self) {
 
 // For each element its first unknown and its area, and for each function its grade and the
 // integral of its squared gradient.
-py::tuple describe(const BoundElements& self) {
-    const Elements& all = *self.elements;
+py::tuple describe(const Elements& self) {
+    const Elements& all = self;
     std::vector<double> areas;
     std::vector<std::int64_t> grades;
     std::vector<double> energies;
@@ -164,7 +101,7 @@ py::tuple describe(const BoundElements& self) {
 Elements joined(const py::list& parts) {
     Elements all;
     for (const auto& part : parts) {
-        for (const auto& element : part.cast<const BoundElements&>().elements->list) {
+        for (const auto& element : part.cast<const Elements&>().list) {
             all.append(element);
         }
     }
@@ -182,9 +119,9 @@ py::array rowwise(const Doubles& in, Index in_size, Index out_size, const Map& m
     return out.reshape({count, out_size});
 }
 
-void add_laplacian(BlockMatrix& matrix, const BoundElements& part, int first, double factor) {
+void add_laplacian(BlockMatrix& matrix, const Elements& part, int first, double factor) {
     int k = first;
-    for (const auto& element : part.elements->list) {
+    for (const auto& element : part.list) {
         require(k >= 0 && k < matrix.blocks() && element->laplacian().rows() == matrix.size(k),
                 "the elements do not fit the matrix");
         matrix.diagonal(k++).add(element->laplacian(), factor);
@@ -232,16 +169,23 @@ std::unique_ptr<Factors> make_factors(const BlockMatrix& matrix, const Doubles& 
 
 void bind_points(py::module_& module) {
     py::class_<ElementPoints>(module, "ElementPoints", py::module_local())
-        .def(py::init([](const BoundElements& part, const Integers& element, const Doubles& points,
+        .def(py::init([](const std::shared_ptr<Elements>& part, const Integers& element, const Doubles& points,
                          bool cache, int threads) {
+            require(part != nullptr, "points need elements");
             const Point* first = plane_points(points, element.size());
-            return ElementPoints(part.elements, to_vector(element), {first, first + element.size()},
+            return ElementPoints(part, to_vector(element), {first, first + element.size()},
                                  cache, threads);
         }))
         .def("evaluate",
              [](const ElementPoints& self, int derivative, const Doubles& coefficients) {
                  return rowwise(coefficients, self.elements().size(), self.size(),
                                 [&](auto... all) { self.evaluate(derivative, all...); });
+             })
+        .def("slopes",
+             [](const ElementPoints& self, const Doubles& directions, const Doubles& coefficients) {
+                 const Point* along = plane_points(directions, self.size());
+                 return rowwise(coefficients, self.elements().size(), self.size(),
+                                [&](auto... all) { self.evaluate(1, all..., along); });
              })
         .def("accumulate",
              [](const ElementPoints& self, int derivative, const Doubles& values) {
@@ -261,8 +205,8 @@ void bind_points(py::module_& module) {
 }  // namespace
 
 void bind_elements(py::module_& module) {  // NOLINT(misc-use-internal-linkage)
-    py::class_<BoundElements>(module, "Elements", py::module_local())
-        .def(py::init(&make_elements))
+    py::class_<Corners>(module, "Corners", py::module_local()).def(py::init(&make_corners));
+    py::class_<Elements, std::shared_ptr<Elements>>(module, "Elements", py::module_local())
         .def_static("load", &load_elements)
         .def("save", &save_elements)
         .def("describe", &describe);

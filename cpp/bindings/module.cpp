@@ -4,7 +4,7 @@
 namespace cutspline {
 void bind_assembly(pybind11::module_& module);
 void bind_elements(pybind11::module_& module);
-void bind_rules(pybind11::module_& module);
+void bind_cut(pybind11::module_& module);
 void bind_qr(pybind11::module_& module);
 }  // namespace cutspline
 
@@ -12,6 +12,6 @@ PYBIND11_MODULE(CUTSPLINE_MODULE, module) {
     module.attr("isa") = CUTSPLINE_ISA;
     cutspline::bind_qr(module);
     cutspline::bind_assembly(module);
-    cutspline::bind_rules(module);
     cutspline::bind_elements(module);
+    cutspline::bind_cut(module);
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
+#include <type_traits>
 #include <vector>
 
 #include "qr/lane.hpp"
@@ -114,12 +115,19 @@ void Dense::add_transposed_to(const double* x, double factor, double* y) const {
     double padded_end[kLane] = {};
     std::copy(x + whole, x + rows_, padded_end);
     const Lane end = Lane::load(padded_end);
-    for (Index j = 0; j < columns_; ++j) {
-        const double* a = column(j);
-        Lane sum = Lane::load(a + whole) * end;
-        for (Index i = 0; i < whole; i += kLane) sum = sum + Lane::load(a + i) * Lane::load(x + i);
-        y[j] += factor * sum.total();
-    }
+    const auto dots = [&](auto width, Index j) {
+        constexpr Index kWidth = decltype(width)::value;
+        Lane sums[kWidth];
+        for (Index k = 0; k < kWidth; ++k) sums[k] = Lane::load(column(j + k) + whole) * end;
+        for (Index i = 0; i < whole; i += kLane) {
+            const Lane values = Lane::load(x + i);
+            for (Index k = 0; k < kWidth; ++k) sums[k] = sums[k] + Lane::load(column(j + k) + i) * values;
+        }
+        for (Index k = 0; k < kWidth; ++k) y[j + k] += factor * sums[k].total();
+    };
+    Index j = 0;
+    for (; j + 4 <= columns_; j += 4) dots(std::integral_constant<Index, 4>{}, j);
+    for (; j < columns_; ++j) dots(std::integral_constant<Index, 1>{}, j);
 }
 
 void multiply(const Dense& a, Strided b, double factor, Dense& c, Skip skip) {
@@ -134,20 +142,41 @@ void multiply(const Dense& a, Strided b, double factor, Dense& c, Skip skip) {
     }
 }
 
-void invert_cholesky(Dense& a) {
+void divide_by_triangle(Dense& a, const Dense& upper) {
+    for (Index j = 0; j < a.columns();) {
+        const Index left = a.columns() - j;
+        const Index count = left >= kTileColumns ? kTileColumns : (left >= 3 ? 3 : 1);
+        const auto run = count == 1 ? strip<1> : (count == 3 ? strip<3> : strip<kTileColumns>);
+        run(a, {upper.column(j), 1, upper.stride()}, 0, j, -1, a.column(j));
+        for (Index k = j; k < j + count; ++k) {
+            const double scale = 1 / upper(k, k);
+            for (Index i = 0; i < a.stride(); i += kLane) {
+                Lane sum = Lane::load(a.column(k) + i);
+                for (Index m = j; m < k; ++m) sum.add(broadcast(-upper(m, k)), Lane::load(a.column(m) + i));
+                (sum * scale).store(a.column(k) + i);
+            }
+        }
+        j += count;
+    }
+}
+
+void transpose(const Dense& a, double* to, Index stride) {
+    for (Index j = 0; j < a.columns(); ++j) {
+        const double* column = a.column(j);
+        for (Index i = 0; i < a.rows(); ++i) to[i * stride + j] = column[i];
+    }
+}
+
+void cholesky(const Dense& a, Dense& factor) {
     constexpr double kRoundOff = 1e-15;
     const Index n = a.rows();
     const Index stride = a.stride();
-    thread_local Dense factor;
     factor.reset(n, n);
     for (Index j = 0; j < n; ++j) {
         double* own = factor.column(j);
         const Index first = j / kLane * kLane;
         std::copy(a.column(j) + j, a.column(j) + n, own + j);
-        for (Index i = first; i < stride; i += kLane) {
-            tile<1, 1>(factor.column(0) + i, stride, {factor.column(0) + j, stride, 0}, j, -1,
-                       own + i);
-        }
+        strip<1>(factor, {factor.column(0) + j, stride, 0}, first, j, -1, own);
         if (!(a(j, j) > 0 && std::isfinite(own[j]))) {
             throw std::domain_error("the matrix is not positive definite, or not finite");
         }
@@ -157,6 +186,13 @@ void invert_cholesky(Dense& a) {
         const double scale = 1 / std::sqrt(pivot);
         for (Index i = j; i < n; ++i) own[i] *= scale;
     }
+}
+
+void invert_cholesky(Dense& a) {
+    const Index n = a.rows();
+    const Index stride = a.stride();
+    thread_local Dense factor;
+    cholesky(a, factor);
     // X L = 1 gives each column of X from those after it.
     a.reset(n, n);
     for (Index j = n - 1; j >= 0; --j) {

@@ -66,8 +66,17 @@ enum class Skip : std::uint8_t {
 // c += factor a b
 void multiply(const Dense& a, Strided b, double factor, Dense& c, Skip skip = Skip::kNothing);
 
-// Replaces a positive definite matrix, given by its lower triangle, with the inverse of its
-// Cholesky factor. A pivot that round-off has swamped is taken as one of round-off's size.
+// a = a / upper, by substitution.
+void divide_by_triangle(Dense& a, const Dense& upper);
+
+// Row i of `a` goes to to[i * stride] and on.
+void transpose(const Dense& a, double* to, Index stride);
+
+// Of a positive definite matrix, given by its lower triangle. A pivot that round-off has swamped is
+// taken as one of round-off's size.
+void cholesky(const Dense& a, Dense& factor);
+
+// Replaces such a matrix with the inverse of its factor.
 void invert_cholesky(Dense& a);
 
 // With row pivoting. Throws std::domain_error if the matrix is singular.

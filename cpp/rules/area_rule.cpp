@@ -7,6 +7,8 @@ namespace cutspline {
 namespace {
 
 constexpr int kDeepest = 60;
+const double kSpared = std::getenv("SP") ? atof(std::getenv("SP")) : 1.5;
+constexpr double kCrowding = 1.45;  // so many more points keep the middle resolved
 constexpr double kMostFlare = 3;
 // Beyond this many points along a side for each digit, two patches are cheaper than one.
 constexpr double kPointsPerDigit = 2.6;
@@ -33,7 +35,13 @@ public:
         } else if (needs.touched != nullptr && !tiny) {
             add_fan(patch, needs);
         } else {
-            rule_.add_tensor(trapezoid_, patch, gauss(needs.counts[0]), gauss(needs.counts[1]));
+            const auto crowded = [&](int axis) {
+                const auto [first, last] = needs.crowded[axis];
+                const double count = needs.counts[axis];
+                const double more = std::max(kCrowding * count, integrand_.digits + 1);
+                return crowded_gauss(static_cast<int>(first || last ? more : count), first, last);
+            };
+            rule_.add_tensor(trapezoid_, patch, crowded(0), crowded(1));
         }
     }
 
@@ -47,6 +55,7 @@ private:
         double worst = 0;
         const Singularity* touched = nullptr;  // on a vertex
         std::array<int, 2> vertex{};
+        std::array<std::array<bool, 2>, 2> crowded{};  // each axis's ends with a mild singularity
         bool tip = false;  // whether the side at that vertex is a point
     };
 
@@ -84,11 +93,32 @@ private:
         return needs;
     }
 
+    bool has_strong_vertex(const Quad& quad) const {
+        for (const Singularity& singularity : integrand_.singularities) {
+            for (int k = 0; k < 4 && !singularity.mild(); ++k) {
+                if (length(quad[k / 2][k % 2] - singularity.at) < 4 * integrand_.tolerance) return true;
+            }
+        }
+        return false;
+    }
+
     void look_at(const Singularity& singularity, const Quad& quad, Needs& needs) const {
         const double near = 4 * integrand_.tolerance;
         std::array<int, 2> vertex{-1, -1};
         for (int k = 0; k < 4; ++k) {
             if (length(quad[k / 2][k % 2] - singularity.at) < near) vertex = {k / 2, k % 2};
+        }
+        if (vertex[0] >= 0 && singularity.mild() && !has_strong_vertex(quad)) {
+            const bool tip = length(quad[vertex[0]][1] - quad[vertex[0]][0]) < 2 * near;
+            // Gauss's own rule loses count^-(2 exponent + 2) on it, which may be good enough.
+            const double plain = std::pow(10, (integrand_.digits - kSpared) / (2 * singularity.exponent + 2));
+            if (plain < kCrowding * std::max(needs.counts[0], needs.counts[1])) {
+                for (int& count : needs.counts) count = std::max(count, static_cast<int>(plain));
+                return;
+            }
+            needs.crowded[0][vertex[0]] = true;
+            needs.crowded[1][vertex[1]] |= !tip;
+            return;
         }
         const bool fan = vertex[0] >= 0 && needs.touched == nullptr;
         if (fan) {
@@ -108,10 +138,9 @@ private:
     }
 
     void demand(Point a, Point b, const Singularity& singularity, int axis, Needs& needs) const {
-        // The milder the singularity, the smaller the part of the integrand that feels it.
-        const double digits = integrand_.digits - std::min(singularity.exponent, 2.0);
+        const double digits = singularity.digits(integrand_.digits);
         const double count = analytic_count(a, b, singularity.at, digits);
-        const double most = std::max<double>(kPointsPerDigit * digits, needs.counts[axis]);
+        const double most = std::max<double>(kPointsPerDigit * integrand_.digits, needs.counts[axis]);
         needs.counts[axis] =
             std::max(needs.counts[axis], static_cast<int>(std::ceil(std::min(count, most))));
         const double at = projection(a, b, singularity.at);
@@ -152,9 +181,9 @@ private:
         for (int axis = 0; axis < 2; ++axis) {
             if (needs.vertex[axis] == 1) std::swap(patch[axis][0], patch[axis][1]);
         }
-        const int power = needs.touched->exponent < 0.95 ? 3 : 2;
+        const int power = needs.touched->mild() ? 2 : 3;
         const int smooth = needs.tip ? needs.counts[0] : std::max(needs.counts[0], needs.counts[1]);
-        const int count = static_cast<int>(std::max(std::sqrt(power) * smooth, integrand_.digits));
+        const int count = static_cast<int>(std::max(0.9 * std::sqrt(power) * smooth, 2 * integrand_.digits));
         const Gauss radial = graded_gauss(count + 1, power);
         if (needs.tip) {
             rule_.add_tensor(trapezoid_, patch, radial, gauss(needs.counts[1]));

@@ -51,6 +51,18 @@ Gauss graded_gauss(int count, int power) {
     return rule;
 }
 
+Gauss crowded_gauss(int count, bool first, bool last) {
+    Gauss rule = gauss(count);
+    for (std::size_t i = 0; i < rule.nodes.size() && (first || last); ++i) {
+        const double t = first ? rule.nodes[i] : 1 - rule.nodes[i];
+        // One end gets the first half of the map for both, which is gentler than t².
+        const double x = first && last ? t * t * (3 - 2 * t) : t * t * (3 - t) / 2;
+        rule.weights[i] *= first && last ? 6 * t * (1 - t) : 1.5 * t * (2 - t);
+        rule.nodes[i] = first ? x : 1 - x;
+    }
+    return rule;
+}
+
 int polynomial_count(int degree, double share, double digits) {
     // A polynomial's zeros crowd at the ends, where a share of the width holds its root of them.
     const double zeros = (degree + 1) * std::sqrt(std::min(share, 1.0));

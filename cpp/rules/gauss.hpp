@@ -1,6 +1,7 @@
 // Gauss rules on [0, 1], and how many points an integrand needs.
 #pragma once
 
+#include <algorithm>
 #include <complex>
 #include <vector>
 
@@ -12,6 +13,13 @@ using Point = std::complex<double>;
 struct Singularity {
     Point at;
     double exponent;
+
+    // Whether its gradient is all but bounded.
+    bool mild() const { return exponent > 0.9; }
+    // A rule's error on a mild one excites only short waves, which weigh little in the solution.
+    double digits(double wanted) const {
+        return mild() ? std::max(wanted - 2.5, 3.0) : wanted - exponent;
+    }
 };
 
 struct Gauss {
@@ -25,6 +33,9 @@ const Gauss& gauss(int count);
 
 // The same rule in t, for an integral over t^power.
 Gauss graded_gauss(int count, int power);
+
+// With points that crowd quadratically towards the first end, the last, or both.
+Gauss crowded_gauss(int count, bool first, bool last);
 
 // For products of two polynomials of this degree, over `share` of their domain's width.
 int polynomial_count(int degree, double share, double digits);

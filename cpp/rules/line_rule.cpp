@@ -27,31 +27,35 @@ Gauss singular_gauss(int count, double exponent) {
 
 void LineRule::add(std::int64_t owner, const Arc& arc, double first, double last,
                    const Integrand& integrand, int depth) {
-    const Point a = arc.at(first).first;
-    const Point b = arc.at(last).first;
+    const std::array<Point, 2> ends{arc.at(first).first, arc.at(last).first};
+    const auto [a, b] = ends;
     const double near = 4 * integrand.tolerance;
     const double chord = length(b - a);
     const int degree = integrand.degree + (arc.degree > 1 ? 3 : 1);
     int count = polynomial_count(degree, chord / integrand.thickness, integrand.digits + 2);
     count = std::max(count, bending_count(arc, first, last, integrand.digits + 2));
     const double most = std::max<double>(count, 2 * integrand.digits);
-    const Singularity* touched = nullptr;
+    std::array<const Singularity*, 2> touched{};
     double at = -1;
     for (const Singularity& singularity : integrand.singularities) {
         if (chord < 2 * near || depth == kDeepest) break;
-        const double share = projection(a, b, singularity.at);
-        const bool at_end = std::min(length(a - singularity.at), length(b - singularity.at)) < near;
-        const double digits = integrand.digits + 1 - 2 * std::min(singularity.exponent, 0.0);
+        const int end = length(a - singularity.at) < near ? 0 : 1;
+        if (length(ends[end] - singularity.at) < near) {
+            // Both sides of a face may list the same point.
+            if (touched[end] == nullptr || singularity.exponent < touched[end]->exponent) {
+                touched[end] = &singularity;
+            }
+            continue;
+        }
+        const double digits = singularity.digits(integrand.digits + 1.5) - std::min(singularity.exponent, 0.0);
         const double needed = analytic_count(a, b, singularity.at, digits);
-        // Both sides of a face may list the same point.
-        if (at_end && (touched == nullptr || length(touched->at - singularity.at) < 2 * near)) {
-            if (touched == nullptr || singularity.exponent < touched->exponent) touched = &singularity;
-        } else if (needed > most) {
-            const bool on = !at_end && share > 0 && share < 1 &&
-                            length(a + share * (b - a) - singularity.at) < near;
-            at = on ? share : std::clamp(share, 0.25, 0.75);
-        } else {
+        const double share = projection(a, b, singularity.at);
+        if (needed <= most) {
             count = std::max(count, static_cast<int>(std::ceil(needed)));
+        } else if (share > 0 && share < 1 && length(a + share * (b - a) - singularity.at) < near) {
+            at = share;
+        } else {
+            at = std::clamp(share, 0.25, 0.75);
         }
     }
     if (at >= 0) {
@@ -60,20 +64,24 @@ void LineRule::add(std::int64_t owner, const Arc& arc, double first, double last
         add(owner, arc, middle, last, integrand, depth + 1);
         return;
     }
-    if (touched != nullptr) {
-        double& end = length(a - touched->at) < near ? first : last;
-        const double inner = end + kInnermost * (first + last - 2 * end);
-        count = std::max(count, static_cast<int>(1.5 * integrand.digits));
-        add_graded(owner, arc, end, inner, touched->exponent, count + 3);
-        end = inner;
+    std::array<double, 2> range{first, last};
+    for (int end = 0; end < 2; ++end) {
+        if (touched[end] == nullptr) continue;
+        const double digits = touched[end]->digits(integrand.digits + 1);
+        const double inner = range[end] + kInnermost * (end == 0 ? last - first : first - last);
+        const int graded = static_cast<int>(std::max(2 * digits - 2, 0.6 * count));
+        add_graded(owner, arc, range[end], inner, touched[end]->exponent, touched[end]->mild() ? graded : graded + 3);
+        count = std::max(count, static_cast<int>(1.4 * digits) + 1);
+        range[end] = inner;
     }
     const Gauss& rule = gauss(count);
+    const double width = range[1] - range[0];
     for (std::size_t i = 0; i < rule.nodes.size(); ++i) {
-        add_point(arc, first + rule.nodes[i] * (last - first), rule.weights[i] * (last - first));
+        add_point(arc, range[0] + rule.nodes[i] * width, rule.weights[i] * width);
     }
     owners.push_back(owner);
     counts.push_back(static_cast<std::int64_t>(rule.nodes.size()));
-    ranges.push_back({first, last});
+    ranges.push_back(range);
 }
 
 void LineRule::add_point(const Arc& arc, double s, double weight) {

@@ -1,6 +1,6 @@
 """The first plan for elements, and the next one after each estimate."""
 
-import math
+import math,os
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from ..forms.galerkin_operator import elements_of
 from ..forms.plan import ElementPlan
 from ..model.layout import Layout
 from ..model.method import Method
-from ..space.enrichment import MOST_CORNERS
 from ..space.grid import Grid, even_lines
 from . import features
 from .defaults import finest_width
@@ -19,9 +18,12 @@ from .singularities import HIGHEST_DEGREE, find_singularities
 
 _FEWEST_CELLS = 4  # fewer would need degrees that cost more
 _CELLS_PER_BEND = 1.5  # for each full turn that the boundaries make
+_MOST_CORNERS = int(os.environ.get("MC",7))  # in a cell; an element takes a few more, for those nearby
+_MANY_CORNERS = 4  # for each cell
 _MOST_STRETCH = 3  # of the first cells, in a long and thin shape
 _LOWEST_DEGREE = 4  # the estimate needs two pairs of degrees above the constant
-_SMOOTH = 0.3  # a slower decay over two degrees is better met by halving
+_FASTEST = 0.07  # the decay over two degrees that is counted on to last
+_SMOOTH = 0.4  # a slower decay over two degrees is better met by halving
 # Towards a singularity that has no function of its own, small cells need only a low degree.
 _DEEP, _SINGULAR_DEGREE = 3, 6
 _PATIENCE = 0.03
@@ -37,6 +39,9 @@ def element_plan(
     degree = int(np.clip(2 * round(0.7 * digits + 0.6), _LOWEST_DEGREE, HIGHEST_DEGREE - 2))
     if cells > 50:  # what is quickest for a few cells would be too much for so many
         degree = max(degree - 2 - 2 * (cells > 500), _LOWEST_DEGREE)
+    singularities = find_singularities(layout, target, duration)
+    if max(map(len, singularities)) > _MANY_CORNERS * cells:  # they will bring more cells
+        degree = max(degree - 2, _LOWEST_DEGREE)
     cells = min(cells, budget / 2 / _size(degree))
     aspect = (upper[0] - lower[0]) / (upper[1] - lower[1])
     counts = [
@@ -52,7 +57,7 @@ def element_plan(
         thread_count(method.threads),
         finest_width(layout),
         np.full(len(grid.child), degree),
-        find_singularities(layout, target, duration),
+        singularities,
         min(max(digits + 1, 5), 13),
     )
     return _part_corners(plan, budget)
@@ -66,10 +71,10 @@ def _part_corners(plan: ElementPlan, budget: int) -> ElementPlan:
     """Halve cells that hold more sharp corners than an element takes."""
     distinct = dict.fromkeys(plan.singularities)
     sharp = [s.points[: len(s)][s.sharpness[: len(s)] > 0.03] for s in distinct]
-    while max(map(len, sharp)) > MOST_CORNERS:
+    while max(map(len, sharp)) > _MOST_CORNERS:
         grid = plan.grid
         counts = np.max([np.bincount(grid.locate(p), minlength=len(grid.child)) for p in sharp], 0)
-        crowded = (counts > MOST_CORNERS).nonzero()[0]
+        crowded = (counts > _MOST_CORNERS).nonzero()[0]
         if (len(grid.leaves) + 3 * len(crowded)) * _size(plan.degree) > budget / 4:
             break
         plan = plan.split(crowded)
@@ -91,14 +96,9 @@ def finer_elements(estimate: Estimate, aims: Floats | float, room: float) -> Ele
     worst, every = needed.argmin(axis=0), np.arange(shares.shape[1])
     needed, decay = needed[worst, every], decays[worst, every]
     degrees = np.concatenate([space.degrees for space in spaces])
-    levels = np.concatenate([s.cut.cells[s.elements.seed, 0] for s in spaces])
-    steps = np.ceil(np.log(needed) / np.log(np.maximum(decay, 0.08)) - 0.1).astype(np.int64)
-    steps = np.where(needed < 1, np.maximum(steps, 1), 0)
-    halve = (steps > 0) & ((decay > _SMOOTH) | (degrees + 2 * steps > HIGHEST_DEGREE))
-    raised = np.where(halve, degrees, degrees + 2 * steps)
-    cost = np.where(halve, 3 * _size(degrees), _size(raised) - _size(degrees))
-    raised[halve & (decay > _SMOOTH) & (levels >= _DEEP)] -= 2
-    raised = np.maximum(raised, np.minimum(degrees, _SINGULAR_DEGREE))
+    levels = np.concatenate([s.cut.cells[s.seeds, 0] for s in spaces])
+    raised, halve = _cheapest(degrees, decay, needed, levels)
+    cost = (1 + 3 * halve) * _size(raised) - _size(degrees)
     order = needed.argsort()
     afforded = np.zeros(len(cost), dtype=bool)
     afforded[order[cost[order].cumsum() <= room]] = True
@@ -114,6 +114,19 @@ def finer_elements(estimate: Estimate, aims: Floats | float, room: float) -> Ele
         first += len(space.degrees)
     finer = plan.split(np.concatenate(halved), np.where(cell_degrees, cell_degrees, plan.degrees))
     return None if np.array_equal(finer.degrees, plan.degrees) else finer
+
+
+def _cheapest(degrees: Ints, decay: Floats, needed: Floats, levels: Ints) -> tuple[Ints, Bools]:
+    """The degree, and whether to halve, that should reduce each error by the `needed` factor."""
+    gain, wanted = -np.log(np.maximum(decay, _FASTEST)) / 2, -np.log(needed)
+    raised = degrees + np.maximum(np.ceil(wanted / gain - 0.2), 2)
+    # On halves, degree p leaves 2^-p of the error that it does on the whole.
+    halved = np.ceil((wanted + gain * degrees) / (gain + np.log(2)) + 0.5)
+    halved = np.clip(halved, np.maximum(degrees - 4, _LOWEST_DEGREE), np.minimum(degrees + 2, HIGHEST_DEGREE))
+    rough = decay > _SMOOTH
+    halved[rough] = np.maximum(degrees - 2 * (levels >= _DEEP), np.minimum(degrees, _SINGULAR_DEGREE))[rough]
+    halve = (needed < 1) & (rough | (raised > HIGHEST_DEGREE) | (_size(raised) > 3 * _size(halved)))
+    return np.where(halve, halved, np.where(needed < 1, raised, degrees)).astype(np.int64), halve
 
 
 def _reductions(shares: Floats, totals: Floats, rough: Bools) -> Floats:

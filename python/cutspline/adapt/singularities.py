@@ -13,9 +13,10 @@ from ..model.layout import Layout, Part
 from ..space.enrichment import Corners, Singularities
 from . import junctions
 
-HIGHEST_DEGREE = 14  # beyond it, Legendre's polynomials are too alike on a cut cell
+HIGHEST_DEGREE = 16  # beyond it, Legendre's polynomials are too alike on a cut cell
 _SERIES = 10  # exponents for each corner
 _STRAIGHT = 1e-6  # a smaller turn, in radians, is none
+_BLUNT = 0.5  # a corner that turns by less needs few terms
 _WHOLE = 1e-4  # an exponent this near to a whole number gets a logarithm instead
 _MOST_JUNCTIONS = 400  # each takes a small eigenproblem
 _LARGEST_HOLE = 0.35  # radius over the size of the shape; around a larger one is only a wall
@@ -207,7 +208,8 @@ def _terms(
     exponents = np.where(whole, nearest, exponents)
     # The axes are corner, exponent, member of the family, and phase.
     powers = exponents[:, :, None] + _FAMILY[:, 0] + _FAMILY[:, 1]
-    grades = np.ceil(powers * _FAMILY[:, 2] + 0.4)
+    blunt = np.where(np.abs(vertices.turning[which]) < _BLUNT, np.where(lowest + mixed + linked, 1, 1.5), 1)
+    grades = np.ceil(powers * _FAMILY[:, 2] * blunt[:, None, None] + 0.4)
     shifted = (
         duration is not None
         or layout.reacts

@@ -38,6 +38,8 @@ def element_errors(
     """
     form, rows = operator.form, len(coefficients)
     assert isinstance(form, Galerkin)
+    if mixing is not None and len(mixing) <= rows:
+        return element_errors(operator, solver, mixing @ coefficients, mixing @ boundary)
     mixing = np.eye(rows) if mixing is None else mixing
     frames = mixing @ coefficients
     unit = float(np.abs(frames).max()) or 1.0
@@ -109,7 +111,7 @@ def _add_ripples(space: FittedElements, squares: Floats, errors: Floats, energie
     if not len(which):
         return
     element = space.owner[space.cut.locate(singular.points[which])]
-    spacing = np.minimum(singular.spacing[which], (space.elements.widths / space.degrees)[element])
+    spacing = np.minimum(singular.spacing[which], (space.widths / space.degrees)[element])
     heights = (singular.sharpness[which] * spacing) ** 2
     slopes = np.add.reduceat(squares * space.energies, space.offsets[:-1], axis=1) / space.areas
     count = len(space.degrees)

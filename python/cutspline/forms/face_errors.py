@@ -9,7 +9,7 @@ from ..model.conditions import Dirichlet, Flux, Neumann, Robin
 from ..model.contacts import Link
 from ..model.data import Values
 from ..space.quadrature import BoundaryRule
-from ..space.space import DX, DY
+from ..space.elements import ElementSamples
 from .discretization import Side
 from .galerkin_operator import FACTOR, GalerkinOperator, elements_of
 
@@ -25,7 +25,7 @@ def face_errors(
 ) -> tuple[Floats, Floats]:
     """For each row of `mixing` and each element, the squared norms of the error and its gradient."""
     spaces = [elements_of(site) for site in operator.form.sites]
-    depths = np.concatenate([space.elements.thickness / space.degrees for space in spaces])
+    depths = np.concatenate([space.thickness / space.degrees for space in spaces])
     elements, count = operator.face_elements, len(depths)
     squares = (mixing @ operator.faces.mismatch(coefficients, operator.held_data(boundary))) ** 2
     for patch, rows in operator.rows.items():
@@ -71,11 +71,13 @@ def _slope_misfits(
     """Of each law for the flux, as a normal derivative; and a conductance that holds the value."""
     form = operator.form
 
+    def slopes(side: Side, directions: Floats) -> Floats:
+        assert isinstance(side.samples, ElementSamples)
+        return side.samples.slopes(coefficients[:, side.site.dofs], directions)
+
     def flux(side: Side) -> tuple[Floats, Floats]:
-        tensor, own = side.diffusivity(*operator.state), coefficients[:, side.site.dofs]
-        conormal, samples = tensor.times(side.normals), side.samples
-        inflow = conormal[:, 0] * samples.values(own, DX) + conormal[:, 1] * samples.values(own, DY)
-        return inflow, tensor.along(side.normals)
+        tensor = side.diffusivity(*operator.state)
+        return slopes(side, tensor.times(side.normals)), tensor.along(side.normals)
 
     for side, rule in form.insulated:
         inflow, across = flux(side)
@@ -86,9 +88,7 @@ def _slope_misfits(
         if isinstance(law, Flux):
             yield side, patch.rule, (inflow - given) / across, 0.0
         elif isinstance(law, Neumann):
-            own = coefficients[:, side.site.dofs]
-            slope = sum(n * side.samples.values(own, d) for n, d in zip(side.normals.T, (DX, DY), strict=True))
-            yield side, patch.rule, slope - given, 0.0
+            yield side, patch.rule, slopes(side, side.normals) - given, 0.0
         elif isinstance(law, Robin):
             transfer = patch.transfer(operator.t)
             excess = side.samples.values(coefficients[:, side.site.dofs]) - given

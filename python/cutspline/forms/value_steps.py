@@ -72,8 +72,8 @@ def _defect(site: Site, faces: tuple[Side, Side, Floats], corner: Floats, frame:
     """The rules' value for the integral of D grad angle . grad v, less that of its flux times v."""
     space, tensor = site.space, site.part.diffusivity.constant
     assert isinstance(space, FittedElements) and tensor is not None
-    margin, elements = 4 * space.cut.tolerance, space.elements
-    touching = ((elements.lower - margin <= corner) & (corner <= elements.upper + margin)).all(
+    margin, lower, upper = 4 * space.cut.tolerance, space.boxes[:, 0], space.boxes[:, 1]
+    touching = ((lower - margin <= corner) & (corner <= upper + margin)).all(
         axis=1
     )
     touching = touching[space.owner]

@@ -1,5 +1,6 @@
 """A space as plain arrays that do not depend on how elements are numbered."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ def _pack_elements(space: ElementSpace) -> dict[str, Any]:
         "frames": frames,
         "shapes": shapes,
         "transforms": transforms,
-        "corners": dict(vars(enrichment.corners)),
+        "corners": dataclasses.asdict(enrichment.corners),
         "enrichment": {"start": enrichment.start, "which": enrichment.which},
     }
 
@@ -70,16 +71,17 @@ def _unpack_elements(saved: dict[str, Any], cut: CutCells, source: Ints, pieces:
     )
     which = indices("an element's corner", lists["which"], 0, len(points), None)
     start = indices("an element's corners", lists["start"], 0, len(which) + 1, count + 1)
-    enrichment = Enrichment(corners, start, which)
     native = core.Elements.load(
         degrees,
-        enrichment,
+        corners.native,
+        start,
+        which,
         floats("the elements' frames", saved["frames"], count, 6),
         indices("an element's size", saved["shapes"], 1, 2**20, count, 2),
         floats("the transforms", saved["transforms"], None),
     )
     owners = indices("a piece's element", saved["owners"], 0, count, pieces)
-    return ElementSpace(cut, owners[source], degrees, enrichment, native, thread_count(None))
+    return ElementSpace(cut, owners[source], degrees, Enrichment(corners, start, which), native, thread_count(None))
 
 
 def unpack_space(saved: dict[str, Any]) -> Space:
@@ -182,7 +184,7 @@ def _match(cut: CutCells, cells: Ints, witnesses: Floats) -> Ints:
         rivals = np.flatnonzero(theirs == own[element])
         distance = np.hypot(*(witnesses[rivals] - mine[element]).T)
         if distance.min() > 0:
-            inside = cut.locate(witnesses[rivals], cut.nodes[element].repeat(len(rivals)))
+            inside = cut.locate(witnesses[rivals])
             # A sliver that holds no witness takes after the nearest one.
             if (inside == element).any():
                 distance[inside != element] = np.inf

@@ -12,46 +12,11 @@ import numpy as np
 from .._arrays import Floats, Ints, expand_ranges, offsets
 from .._cached import cached_property
 from .._native import core
-from .agglomerates import Agglomerates
 from .cut import CutCells
-from .enrichment import Enrichment, Singularities, enrich
+from .enrichment import Enrichment, Singularities
 from .pieces import Pieces
 from .quadrature import BoundaryRule, Rule
 from .space import VALUE, Derivative, Space
-
-# What is left of a corner function beside the polynomials looks like one of a higher degree.
-_ENRICHED_EXTRA = 2
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Integrands:
-    """What the functions on some elements or faces ask of a rule. The core reads these names."""
-
-    degrees: Ints
-    thickness: Floats
-    start: Ints
-    singularities: Floats  # rows of x, y and exponent; number k has those from start[k] on
-    digits: float
-    tolerance: float
-
-    def on_faces(
-        self, own: Ints, other: "tuple[Integrands, Ints, Floats | float] | None" = None
-    ) -> "Integrands":
-        """`other` is the far side's integrands, its elements, and their shift from here."""
-        face, k = expand_ranges(self.start[own], self.start[own + 1])
-        degrees, thickness, rows = self.degrees[own], self.thickness[own], self.singularities[k]
-        if other is not None:
-            far, beyond, shift = other
-            degrees = np.maximum(degrees, far.degrees[beyond])
-            thickness = np.minimum(thickness, far.thickness[beyond])
-            far_face, k = expand_ranges(far.start[beyond], far.start[beyond + 1])
-            more = far.singularities[k]
-            more[:, :2] -= shift
-            face = np.concatenate((face, far_face))
-            rows = np.concatenate((rows, more))[face.argsort(kind="stable")]
-        start = offsets(np.bincount(face, minlength=len(own)))
-        return Integrands(degrees, thickness, start, rows, self.digits, self.tolerance)
-
 
 class ElementSamples:
     """Also takes a row for each of several functions."""
@@ -61,6 +26,9 @@ class ElementSamples:
 
     def values(self, coefficients: Floats, term: Derivative = VALUE) -> Floats:
         return self.kernel.evaluate(term[0] + 2 * term[1], coefficients)
+
+    def slopes(self, coefficients: Floats, directions: Floats) -> Floats:
+        return self.kernel.slopes(directions, coefficients)
 
     def accumulate(self, values: Floats, term: Derivative = VALUE) -> Floats:
         return self.kernel.accumulate(term[0] + 2 * term[1], values)
@@ -92,12 +60,8 @@ class ElementSpace(Space):
     @cached_property
     def rule(self) -> Rule:  # type: ignore[override]
         """For a space from a file. It leaves out the corners, which only gradients would feel."""
-        pieces = self.cut.trapezoid_element
-        plain = np.zeros(len(self.cut) + 1, dtype=np.int64), np.zeros((0, 3))
         thickness = self.cut.extents.min(axis=1)
-        needs = Integrands(self.degrees[self.owner], thickness, *plain, 8, self.cut.tolerance)
-        counts, points, weights = self.cut.quadrature.rule(np.arange(len(pieces)), pieces, needs)
-        return Rule(pieces.repeat(counts), points, weights)
+        return Rule(*self.cut.native.plain_rule(self.degrees[self.owner], thickness, 8))
 
     @cached_property
     def integrals(self) -> Floats:
@@ -127,60 +91,35 @@ class FittedElements(ElementSpace):
         earlier: Any = None,
     ) -> None:
         """Elements that the `earlier` space has too are taken from it."""
-        self.elements = elements = Agglomerates(cut)
-        self.singular = singular
-        degrees = cell_degrees[cut.nodes[elements.seed]]
-        enrichment, self.neglected = enrich(elements, singular)
-        corner = enrichment.which % max(len(singular), 1)
-        self.integrands = Integrands(
-            degrees + _ENRICHED_EXTRA * (enrichment.start[1:] > enrichment.start[:-1]),
-            elements.thickness,
-            enrichment.start,
-            np.column_stack((singular.points[corner], singular.exponents[corner])),
-            digits,
-            cut.tolerance,
-        )
-        pieces = cut.trapezoid_element[elements.order]
-        counts, points, weights = cut.quadrature.rule(
-            elements.order, elements.owner[pieces], self.integrands
-        )
-        self.rule = Rule(pieces.repeat(counts), points, weights)
-        start = offsets(counts)[elements.start]
-        known = earlier.native if isinstance(earlier, ElementSpace) else None
-        native = core.Elements(degrees, enrichment, start, points, weights, known, threads)
-        super().__init__(cut, elements.owner, degrees, enrichment, native, threads)
+        self.singular, count = singular, len(singular)
+        importance = singular.sharpness[:count] * singular.spacing[:count]
+        known = earlier.fitted if isinstance(earlier, FittedElements) else None
+        corners = singular.corners.native, singular.exponents, importance
+        self.fitted = fitted = core.ElementSpace(cut.native, cell_degrees, *corners, digits, known, threads)
+        # Each one's main piece, its lower and upper corner, longer side, and area over that.
+        owner, self.seeds, self.boxes, self.widths, self.thickness = fitted.agglomerates()
+        self.neglected = np.ones(len(singular.points), dtype=bool)  # which no element has taken
+        self.neglected[:count] = fitted.neglected()
+        self.rule = Rule(*fitted.rule())
+        enrichment = Enrichment(singular.corners, *fitted.enrichment())
+        degrees = cell_degrees[cut.nodes[self.seeds]]
+        super().__init__(cut, owner, degrees, enrichment, fitted.elements, threads)
 
     def boundary_rule(
         self, pieces: Pieces, element: Ints, other: "tuple[FittedElements, Floats] | None" = None
     ) -> BoundaryRule:
         """`other` is the space beyond these pieces, if any, and its shift from here."""
-        far = None
-        if other is not None:
-            space, shift = other
-            middle = pieces.just_inside(self.cut.arcs, -2 * space.cut.tolerance) + shift
-            far = space.integrands, space.owner[space.cut.locate(middle)], shift
-        needs = self.integrands.on_faces(self.owner[element], far)
-        parent, counts, s, points, weights, normals = core.line_rule(
-            self.cut.arcs.coefficients, pieces.arc, pieces.s, needs
-        )
-        stretch = np.arange(len(counts)).repeat(counts)
-        arcs = pieces.arc[parent]
-        return BoundaryRule(element[parent[stretch]], points, weights, normals, (arcs, s, counts))
+        beyond, (dx, dy) = (None, (0.0, 0.0)) if other is None else (other[0].fitted, other[1])
+        piece, *rule, stretch, s, counts = self.fitted.boundary_rule(pieces.arc, pieces.s, element, beyond, dx, dy)
+        points, weights, normals = rule
+        return BoundaryRule(element[piece], points, weights, normals, (pieces.arc[stretch], s, counts))
 
     @cached_property
     def inner_faces(self) -> tuple[BoundaryRule, Ints]:
         """A rule on the faces between elements, and the piece beyond each of its points."""
-        faces = self.elements.faces
-        count, (own, other) = len(faces.ends), self.owner[faces.sides.T]
-        lines = faces.ends.copy()
-        lines[:, 1] -= lines[:, 0]
-        whole = np.zeros((count, 2))
-        whole[:, 1] = 1
-        needs = self.integrands.on_faces(own, (self.integrands, other, 0.0))
-        parent, counts, _, *rule = core.line_rule(lines, np.arange(count), whole, needs)
-        sides = faces.sides[parent.repeat(counts)]
-        return BoundaryRule(sides[:, 0], *rule), sides[:, 1]
+        sides, (face, points, weights, normals, *_) = self.fitted.inner_faces()
+        return BoundaryRule(sides[face, 0], points, weights, normals), sides[face, 1]
 
     @property
     def centers(self) -> Floats:
-        return (self.elements.lower + self.elements.upper) / 2
+        return np.asarray(self.boxes.mean(axis=1))

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, expand_ranges
+from .._arrays import Floats, Ints
 from ..geometry import Arcs
-from .grid import Grid
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -29,64 +28,6 @@ class Pieces:
         """A point of the domain beside each piece's middle."""
         middle = (self.s[:, 0] + self.s[:, 1]) / 2
         return arcs.point(self.arc, middle) - tolerance * arcs.normal(self.arc, middle)
-
-    def in_cell(self, tolerance: float) -> Floats:
-        """A point in each piece's cell: inwards of its chord, which may be on a grid line."""
-        chord = self.ends[:, 1] - self.ends[:, 0]
-        inward = chord[:, ::-1] * (-tolerance, tolerance) / np.hypot(chord[:, :1], chord[:, 1:])
-        return np.asarray(self.ends[:, 0] + chord / 2 + inward)
-
-
-def cut_boundary(arcs: Arcs, grid: Grid, tolerance: float) -> Pieces:
-    """Crossings within `tolerance` of a piece's end are ignored."""
-    count = len(arcs)
-    s = np.zeros((count, 2))
-    s[:, 1] = 1
-    ends = np.concatenate((arcs.start, arcs.end), axis=1).reshape(-1, 2, 2)
-    pieces = Pieces(np.arange(count), s, ends, np.zeros(count, dtype=np.int64))
-    if len(grid.child) == 1:
-        return pieces
-
-    low, high = _open_range(pieces, tolerance)
-    owners, values = [], []
-    for axis, lines in enumerate(grid.lines):
-        owner, line = expand_ranges(
-            lines.searchsorted(low[:, axis]), lines.searchsorted(high[:, axis])
-        )
-        owners.append(owner)
-        values.append(lines[line])
-    axes = np.repeat((0, 1), (len(owners[0]), len(owners[1])))
-    pieces = _split(arcs, pieces, np.concatenate(owners), axes, np.concatenate(values), tolerance)
-    pieces.node[:] = grid.root(pieces.in_cell(tolerance))
-    if not grid.refined:
-        return pieces
-
-    done = []
-    while len(pieces):
-        leaf = grid.child[pieces.node] < 0
-        done.append(pieces[leaf])
-        pieces = pieces[~leaf]
-        middle = grid.upper[grid.child[pieces.node]]
-        low, high = _open_range(pieces, tolerance)
-        owner, axes = np.nonzero((low < middle) & (middle < high))
-        pieces = _split(arcs, pieces, owner, axes, middle[owner, axes], tolerance)
-        pieces.node[:] = grid.descend(pieces.node, pieces.in_cell(tolerance))
-    fields = dataclasses.fields(Pieces)
-    return Pieces(*(np.concatenate([getattr(p, field.name) for p in done]) for field in fields))
-
-
-def _open_range(pieces: Pieces, tolerance: float) -> tuple[Floats, Floats]:
-    first, last = pieces.ends[:, 0], pieces.ends[:, 1]
-    return np.minimum(first, last) + tolerance, np.maximum(first, last) - tolerance
-
-
-def _split(
-    arcs: Arcs, pieces: Pieces, owner: Ints, axis: Ints, value: Floats, tolerance: float
-) -> Pieces:
-    """Cut piece owner[k] where coordinate axis[k] equals value[k]."""
-    if not len(owner):
-        return pieces
-    return _divide(arcs, pieces, owner, arcs.solve(pieces.arc[owner], axis, value), tolerance)
 
 
 def divided_at(arcs: Arcs, pieces: Pieces, points: Floats, tolerance: float) -> tuple[Pieces, Ints]:

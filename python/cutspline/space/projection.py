@@ -33,20 +33,20 @@ def correct_projection(
     `values` are the function's own, and are kept in elements where they integrate well. The
     doubt is relative to the integral of the function's size.
     """
-    rule, elements = space.rule, space.elements
-    if len(elements.order) * _POINTS**2 > _MOST_POINTS:
+    rule = space.rule
+    if len(space.cut.trapezoid_element) * _POINTS**2 > _MOST_POINTS:
         return values, 0.0  # the rule is finer than any patches could be
     piece, points, weights, given, doubt = _fine_rule(space, function, accuracy)
     loads = weights * given
     total = np.abs(loads).sum()
     if total == 0 and not values.any():
         return values, 0.0
-    owner, count = space.owner[rule.element], len(elements)
+    owner, count = space.owner[rule.element], len(space.degrees)
     # A mean can be right by symmetry, which one oblique wave rules out.
-    wave = np.array([2.3, 3.1]) / elements.widths[:, None]
+    wave = np.array([2.3, 3.1]) / space.widths[:, None]
 
     def moments(element: Ints, at: Floats, weighted: Floats) -> Floats:
-        phase = ((at - elements.lower[element]) * wave[element]).sum(axis=1) - 2
+        phase = ((at - space.boxes[element, 0]) * wave[element]).sum(axis=1) - 2
         return np.bincount(element, weighted * (1 + phase * phase * phase), count)
 
     fine_owner = space.owner[piece]
@@ -76,7 +76,7 @@ def _fine_rule(
     patches = (index[:, :, None] + [0, 1]) / counts[which, :, None]
     found, spent, settled, doubt = [], 0, 0.0, 0.0
     while len(which):
-        points, weights = cut.quadrature.tensor_rule(which, patches, _POINTS, _POINTS)
+        points, weights = cut.native.tensor_rule(which, patches, _POINTS)
         values = function(points).reshape(-1, _POINTS, _POINTS)
         weights = weights.reshape(values.shape)
         loads = values * weights
