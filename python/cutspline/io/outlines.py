@@ -1,70 +1,112 @@
 """From a drawing or a list of points to a shape."""
 
 import codecs
+import contextlib
+import gzip
+import io
 import json
 import re
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from .._files import FilePath
+from ..errors import warn_accuracy
 from ..geometry import Domain, domain_from_loops
 from ..geometry.planar.loops import segments
-from .drawing import MOST_BYTES, MOST_DEPTH
+from .drawing import MOST_BYTES, MOST_DEPTH, Request
 from .point_lists import read_points
 
+_TAKES = "fill", "stroke", "all", "foreground"
+_MOST_NOTES = 10  # a damaged drawing may have one for each element
+# How a DXF header and an XML declaration name an encoding.
+_DECLARED = re.compile(rb"""\$DWGCODEPAGE\s+3\s+(\S+)|\A<\?xml[^>]*encoding=["']([\w-]+)""", re.I)
 _WKT = re.compile(
     r"(SRID=\d+;)?\s*\"?(MULTI|CURVE|GEOMETRYCOLL|POLYGON|LINE(AR|STRING)|POINT\s*\()\w*[\sZM]*[(E\d-]",
     re.I,
 )
 
 
-def read_outline(path: FilePath, *, layer: str | None = None) -> Domain:
+def read_outline(
+    path: FilePath,
+    *,
+    layer: str | Sequence[str] | None = None,
+    take: Literal["fill", "stroke", "all", "foreground"] | None = None,
+) -> Domain:
     """The shape in a point list (CSV, text, airfoil .dat), WKT, GeoJSON, SVG or DXF file.
 
     Loops may run either way; one inside another is a hole. Curves stay curves, and coordinates
-    stay in the file's own units. `layer` picks one layer of a DXF drawing.
+    stay in the file's own units. Where a drawing can be read in more than one way, an
+    `AccuracyWarning` says what was taken.
+
+    Args:
+        path: The file. Its suffix or its content tells the format.
+        layer: The layer of a drawing to read, or several, even if hidden. In SVG, the label of a
+            layer or the id of any element.
+        take: What makes the shape of a drawing. "fill": what is filled or hatched. "stroke": what
+            the continuous lines enclose. "all": what every outline encloses, dashed or filled ones
+            too. "foreground": as by default, but without a page-sized background or a frame.
     """
+    if take not in (None, *_TAKES):
+        raise ValueError(f"take must be one of {_TAKES}, got {take!r}")
+    names = [layer] if isinstance(layer, str) or not isinstance(layer, Iterable) else list(layer)
+    if layer is not None and not (names and all(isinstance(name, str) for name in names)):
+        raise TypeError(f"layer must be a name or a list of names, got {layer!r}")
+    request = Request(None if layer is None else tuple(map(str, names)), take)
     path = Path(path)
-    with open(path, "rb") as file:
-        content = file.read(MOST_BYTES + 1)
     try:
-        if len(content) > MOST_BYTES:
-            raise ValueError(
-                f"the file is larger than {MOST_BYTES // 10**6} MB; simplify the outline"
-            )
-        return _read(path, content, layer)
+        with np.errstate(all="ignore"):  # the readers refuse what overflows
+            shape = _read(path.suffix.lower(), _content(path), request)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
+    except (OverflowError, RecursionError) as error:
+        raise ValueError(f"{path}: it is too large or nested too deeply ({error})") from error
+    for note in list(dict.fromkeys(request.notes))[:_MOST_NOTES]:
+        warn_accuracy(f"{path}: {note}")
+    return shape
 
 
-def _read(path: Path, content: bytes, layer: str | None) -> Domain:
-    suffix, text = path.suffix.lower(), _decoded(content).strip()
+def _content(path: Path) -> bytes:
+    with open(path, "rb") as file:
+        content = file.read(MOST_BYTES + 1)
+    if content.startswith(b"\x1f\x8b") and len(content) <= MOST_BYTES:  # as in .svgz
+        try:
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MOST_BYTES + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise ValueError(f"its compression is damaged ({error}); save it again") from error
+    if len(content) > MOST_BYTES:
+        raise ValueError(f"the file is larger than {MOST_BYTES // 10**6} MB; simplify the outline")
+    return content
+
+
+def _read(suffix: str, content: bytes, request: Request) -> Domain:
+    text = _decoded(content).strip()
     if suffix == ".dxf" or re.match(r"(999\s.*\s+)*0\s+SECTION|AutoCAD Binary DXF", text[:2000]):
         from .dxf import read_dxf
 
-        return read_dxf(path, text, layer)
-    if layer is not None:
-        raise ValueError("only DXF drawings have layers")
+        return read_dxf(content, text, request)
     if "\0" in text.rstrip("\0"):
         raise ValueError(
             "this is no text file. Save a spreadsheet as CSV; use read_image for a picture"
         )
-    if suffix == ".svg" or text.startswith("<"):
+    if suffix in (".svg", ".svgz") or text.startswith("<"):
         from .svg import read_svg
 
-        return read_svg(text)
+        return read_svg(text, request)
+    if request.layers is not None or request.take is not None:
+        raise ValueError("only DXF and SVG drawings have layers, fills and strokes to choose from")
     if suffix in (".geojson", ".json") or text.startswith("{"):
         return _from_geojson(text)
     if suffix == ".wkt" or _WKT.match(text):
         return _from_wkt(text)
-    return read_points(text)
+    return read_points(text, request.notes)
 
 
 def _decoded(content: bytes) -> str:
-    """Only digits and names of keywords matter, so a legacy code page need not be guessed."""
+    """What is valid as Unicode is Unicode, since editors keep the declaration when they convert."""
     marks = (
         (codecs.BOM_UTF32_LE, "utf-32"),
         (codecs.BOM_UTF32_BE, "utf-32"),
@@ -79,8 +121,18 @@ def _decoded(content: bytes) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+        text = _from_code_page(content)
     return text.replace("\ufeff", "").replace("\x1a", "")
+
+
+def _from_code_page(content: bytes) -> str:
+    """Where none is declared only digits and keywords matter, so it need not be guessed."""
+    match = _DECLARED.search(content)
+    name = (match[1] or match[2]).decode("ascii", "ignore").lower() if match else ""
+    if name and not name.startswith("utf"):
+        with contextlib.suppress(LookupError, ValueError):
+            return content.decode(re.sub("^(ansi_|dos)", "cp", name), errors="replace")
+    return content.decode("cp1252", errors="replace")
 
 
 def _require_shallow(text: str, opening: bytes, closing: bytes) -> None:
@@ -144,6 +196,17 @@ def _geometries(item: Any) -> Iterator[Any]:
         yield from [item] if inner is None else _geometries(item[inner])
 
 
+def _valid(polygon: Any) -> Any:
+    """GEOS cannot unite a ring that touches itself. One that crosses itself is still refused."""
+    import shapely
+
+    if polygon.is_valid:
+        return polygon
+    domain_from_loops([segments(shapely.get_coordinates(r)) for r in shapely.get_rings(polygon)])
+    parts = shapely.get_parts(shapely.make_valid(polygon))
+    return shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
+
+
 def _from_geometries(geometries: list[Any]) -> Domain:
     import shapely
 
@@ -151,8 +214,8 @@ def _from_geometries(geometries: list[Any]) -> Domain:
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
         parts = shapely.get_parts(parts)
     polygons = [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
-    if len(polygons) > 1 and shapely.is_valid(polygons).all():
-        polygons = list(shapely.get_parts(shapely.union_all(polygons)))  # neighbours share edges
+    if len(polygons) > 1:  # they may overlap or share edges
+        polygons = list(shapely.get_parts(shapely.union_all([_valid(p) for p in polygons])))
     rings = [ring for polygon in polygons for ring in shapely.get_rings(polygon)]
     rings = rings or [
         part for part in parts if part.geom_type in ("LineString", "LinearRing") and part.is_closed

@@ -8,7 +8,9 @@ import numpy as np
 
 from .._arrays import Floats
 from ..geometry import Domain, domain_from_loops
-from ..geometry.planar.loops import segments
+from ..geometry.planar.loops import loops_of, segments
+from .column_pairs import column_pairs
+from .drawing import listed
 
 _DIGITS = r"(\d[\d.,' ]*|[.,]\d+)"
 # The last two forms are a ledger's negatives. They count as numbers so that they get an error.
@@ -26,21 +28,48 @@ _TRIED_LINES = 400
 Row = tuple[int, list[str]]  # a line's number and its fields
 
 
-def read_points(text: str) -> Domain:
+def read_points(text: str, notes: list[str]) -> Domain:
     rows = _rows(unicodedata.normalize("NFKC", text).translate(_TIDY).splitlines())
     numeric = [k for k, (_, fields) in enumerate(rows) if _is_data(fields)]
     if numeric and rows[numeric[0]][1] in (["", "0", "1"], ["", "0", "1", "2"]):
         rows[numeric.pop(0)][1][1:3] = "x", "y"  # how pandas heads unnamed columns
     if len(numeric) < 3:
         raise ValueError("it has fewer than three lines with an x and a y")
-    across, up, heading = _columns(rows[: numeric[0]], [rows[k][1] for k in numeric])
+    header, data = rows[: numeric[0]], [rows[k][1] for k in numeric]
+    across, up, heading = _columns(header, data)
+    series, others = column_pairs([fields for _, fields in header], data, (across, up), _NUMBER)
+    if others:
+        notes.append(
+            f"columns {across + 1} and {up + 1} were taken as x and y, and columns "
+            f"{others[0] + 1} and {others[1] + 1} were left out. Head the pair of each loop x and y"
+        )
+    if not series:
+        return _series(rows, numeric[0], across, up, heading)
+    loops = []
+    for across, up in series:
+        try:
+            loops += loops_of(_series(rows, numeric[0], across, up, heading).arcs)
+        except ValueError as error:
+            raise ValueError(
+                f"each pair of x and y was read as a loop, but with columns {across + 1} and "
+                f"{up + 1}, {error}. Keep only the columns of the outline"
+            ) from error
+    try:
+        return domain_from_loops(loops)
+    except ValueError as error:
+        pairs = listed(f"{x + 1} and {y + 1}" for x, y in series)
+        raise ValueError(f"columns {pairs} were read as a loop each, but {error}") from error
+
+
+def _series(rows: list[Row], start: int, across: int, up: int, heading: float) -> Domain:
+    """The loops in one pair of columns, whose data begin at row `start`."""
     lines: list[int] = []
     tokens, gaps = [], []
     for k, (line, fields) in enumerate(rows):
         pair = [fields[column] if column < len(fields) else "" for column in (across, up)]
         found = [bool(_NUMBER.fullmatch(token)) for token in pair]
         # A title may hold a number too, so it takes more to call a line before the data damaged.
-        first = k + 1 == numeric[0] and (pair[1] if found[0] else _DAMAGED.fullmatch(pair[0]))
+        first = k + 1 == start and (pair[1] if found[0] else _DAMAGED.fullmatch(pair[0]))
         if fields and _COMMENT.match(fields[0]):
             gaps.append(len(lines))
         elif all(found):
@@ -126,7 +155,8 @@ def _rows(lines: list[str]) -> list[Row]:
         rows = [(number, split(line, separator)) for number, line in enumerate(lines, 1)]
     except csv.Error as error:
         raise ValueError(f"this is no list of points ({error})") from error
-    if separator == "\t":  # typed by hand, tabs may be doubled to line up
+    # Typed by hand, tabs may be doubled to line up. A spreadsheet's rows are all as long.
+    if separator == "\t" and len({len(fields) for _, fields in rows if len(fields) > 1}) > 1:
         rows = [
             (number, fields if fields[0] == "" else [f for f in fields if f])
             for number, fields in rows

@@ -34,7 +34,7 @@ def odd_crossings(arcs: Arcs, x: Floats, y: Floats, skip: Ints | None = None) ->
     return result
 
 
-def _batches(first: Ints, stop: Ints, count: int) -> Iterator[tuple[int, int, Ints, Ints]]:
+def batches(first: Ints, stop: Ints, count: int) -> Iterator[tuple[int, int, Ints, Ints]]:
     """Ranges of lines, each with its pairs (arc, line)."""
     if (stop - first).sum() <= _PAIRS:
         yield 0, count, *expand_ranges(first, stop)
@@ -48,7 +48,7 @@ def _batches(first: Ints, stop: Ints, count: int) -> Iterator[tuple[int, int, In
         yield low, high, arc[owner], line
 
 
-def _crossing(arcs: Arcs, arc: Ints, y: Floats) -> Floats:
+def crossing(arcs: Arcs, arc: Ints, y: Floats) -> Floats:
     """The x at which each arc reaches its y."""
     cx, cy = arcs.planes.take(arc, axis=2)
     s = invert(cy, y)
@@ -65,8 +65,8 @@ def _by_rows(arcs: Arcs, x: Floats, y: Floats, fresh: Bools) -> Bools:
     keys.real, keys.imag = fresh.cumsum() - 1, x
     odd = np.zeros(len(y), dtype=bool)
     first, stop = rows.searchsorted(arcs.box[1]), rows.searchsorted(arcs.box[3])
-    for low, high, arc, row in _batches(first, stop, len(rows)):
-        crossings = np.sort(row + 1j * _crossing(arcs, arc, rows[row]))
+    for low, high, arc, row in batches(first, stop, len(rows)):
+        crossings = np.sort(row + 1j * crossing(arcs, arc, rows[row]))
         part = slice(begin[low], begin[high])
         # Every row has an even number of crossings, so earlier rows do not change the parity.
         odd[part] = crossings.searchsorted(keys[part], side="right") & 1
@@ -78,7 +78,7 @@ def _by_points(
 ) -> Bools:
     """For scattered points: solve for a crossing only where the point is close to the arc."""
     odd = np.zeros(len(y), dtype=bool)
-    for low, high, arc, point in _batches(first, stop, len(y)):
+    for low, high, arc, point in batches(first, stop, len(y)):
         at = x[point]
         crosses = at < arcs.box[0][arc]
         close = ((at < arcs.box[2][arc]) ^ crosses).nonzero()[0]
@@ -88,7 +88,7 @@ def _by_points(
         crosses[close] = offset * nx < 0
         unsure = ((offset >= below) & (offset <= above)).nonzero()[0]
         if len(unsure):
-            crosses[close[unsure]] = at[unsure] < _crossing(arcs, near[unsure], level[unsure])
+            crosses[close[unsure]] = at[unsure] < crossing(arcs, near[unsure], level[unsure])
         if skip is not None:
             crosses &= arc != skip[point]
         odd[low:high] = np.bincount(point[crosses] - low, minlength=high - low) & 1

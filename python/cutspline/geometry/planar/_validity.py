@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._arrays import Floats, Ints
+from ..._arrays import Bools, Floats, Ints
 from ._crossings import meetings
 from ._joints import cluster, pair_up
 from ._polynomials import project
@@ -26,9 +26,8 @@ def _crosses(point: Floats, arcs: Arcs) -> ValueError:
     )
 
 
-def check_simple(arcs: Arcs) -> tuple[Ints, Floats]:
-    """Refuse crossings and slits, and return the places (arc, s) where the boundary touches."""
-    tolerance = arcs.tolerance
+def close_pairs(arcs: Arcs, tolerance: float) -> tuple[Ints, Ints, Bools]:
+    """The pairs of arcs that may meet other than at a joint, and which of them are neighbours."""
     box = boxes(arcs.box[:2].T, arcs.box[2:].T, tolerance)
     i, j = box_pairs(box, box)
     keep = i < j
@@ -39,9 +38,15 @@ def check_simple(arcs: Arcs) -> tuple[Ints, Floats]:
     onward = (heading[i] * heading[j]).max(axis=1) > 0
     joined = (arcs.following[i] == j) | (arcs.following[j] == i)
     keep = ~(joined & onward)
-    if not keep.any():
-        return i[:0], np.empty(0)
-    i, j, joined = i[keep], j[keep], joined[keep]
+    return i[keep], j[keep], joined[keep]
+
+
+def check_simple(arcs: Arcs) -> tuple[Ints, Floats]:
+    """Refuse crossings and slits, and return the places (arc, s) where the boundary touches."""
+    tolerance = arcs.tolerance
+    i, j, joined = close_pairs(arcs, tolerance)
+    if not len(i):
+        return i, np.empty(0)
 
     met = meetings(arcs, i, arcs, j, tolerance)
     if met.crossing.any():
@@ -53,7 +58,8 @@ def check_simple(arcs: Arcs) -> tuple[Ints, Floats]:
             "width; trace each part once, and to cut a slit subtract a thin Rectangle"
         )
 
-    long = np.abs(chord).max(axis=1) > 0.1 * _CUSP * arcs.size
+    box = boxes(arcs.box[:2].T, arcs.box[2:].T, tolerance)
+    long = np.abs(arcs.end - arcs.start).max(axis=1) > 0.1 * _CUSP * arcs.size
     keep = ~joined & long[i] & long[j]
     vertex, arc = np.concatenate([i[keep], j[keep]]), np.concatenate([j[keep], i[keep]])
     x, y = arcs.start[vertex].T

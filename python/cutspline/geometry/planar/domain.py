@@ -15,7 +15,7 @@ from ._inputs import as_floats, as_point
 from ._polynomials import EPS
 from .arcs import Arcs
 from .contact import contact_tolerance
-from .loops import arcs_from_loops
+from .loops import arcs_from_loops, arcs_in_order
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,11 +86,7 @@ class Domain:
         else:
             raise ValueError(f"tolerance must be a positive distance, got {tolerance}")
         steps = 1 + np.sqrt(2 * (arcs.band[5] - arcs.band[4]) / allowed).astype(np.int64)
-        order, following = [], arcs.following.tolist()
-        for first in np.unique(arcs.loop, return_index=True)[1].tolist():
-            order.append(first)
-            while (arc := following[order[-1]]) != first:
-                order.append(arc)
+        order = [arc for loop in arcs_in_order(arcs) for arc in loop]
         owner, step = expand_ranges(np.zeros_like(steps), steps[order])
         index = np.array(order)[owner]
         points = arcs.point(index, step / steps[index])

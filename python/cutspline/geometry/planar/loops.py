@@ -35,6 +35,22 @@ def arcs_from_loops(loops: Sequence[Floats], check: bool = True) -> Arcs:
     loops = [loop for loop in loops if len(loop)]
     if not loops:
         raise ValueError(_EMPTY)
+    arcs = linked(loops)
+    if arcs.degree > 1:
+        arcs = monotone(arcs)[0]
+    arcs = without_points(arcs)
+    if abs(arcs.areas.sum()) <= arcs.tolerance * arcs.size and _collinear(arcs):
+        raise ValueError(_EMPTY)
+    if check:
+        index, s = check_simple(arcs)
+        if len(index):
+            touches = arcs.point(index, s)
+            return resolve_touches(_oriented(arcs.split(index, s)[0], False), touches)
+    return _oriented(arcs, len(loops) == 1)
+
+
+def linked(loops: Sequence[Floats]) -> Arcs:
+    """The pieces as they are, each made to end where the next of its loop starts."""
     count = max(2, *(loop.shape[1] for loop in loops))
     c = np.concatenate([pad(loop, count) for loop in loops], dtype=np.float64)
     if not np.isfinite(c).all():
@@ -47,17 +63,7 @@ def arcs_from_loops(loops: Sequence[Floats], check: bool = True) -> Arcs:
     arcs = Arcs(c, following)
     if np.abs(c[:, 1:].sum(axis=1) - (arcs.end - arcs.start)).max() > 8 * arcs.roundoff:
         arcs = weld(c, following)
-    if arcs.degree > 1:
-        arcs = monotone(arcs)[0]
-    arcs = _without_points(arcs)
-    if abs(arcs.areas.sum()) <= arcs.tolerance * arcs.size and _collinear(arcs):
-        raise ValueError(_EMPTY)
-    if check:
-        index, s = check_simple(arcs)
-        if len(index):
-            touches = arcs.point(index, s)
-            return resolve_touches(_oriented(arcs.split(index, s)[0], False), touches)
-    return _oriented(arcs, len(loops) == 1)
+    return arcs
 
 
 def _collinear(arcs: Arcs) -> bool:
@@ -65,7 +71,7 @@ def _collinear(arcs: Arcs) -> bool:
     return bool(np.abs((arcs.start - (x0, y0)) @ (nx, ny)).max() <= arcs.tolerance)
 
 
-def _without_points(arcs: Arcs) -> Arcs:
+def without_points(arcs: Arcs) -> Arcs:
     """Drop the arcs that have no length."""
     keep = np.abs(arcs.end - arcs.start).max(axis=1) > arcs.tolerance
     if keep.all():
@@ -144,3 +150,19 @@ def monotone(arcs: Arcs) -> tuple[Arcs, Ints]:
         arcs, parent = Arcs(c, arcs.following).cut(suspects, np.full(len(suspects), 0.5))
         origin, suspects = origin[parent], np.flatnonzero(np.isin(parent, suspects))
     return arcs, origin
+
+
+def loops_of(arcs: Arcs) -> list[Floats]:
+    """The pieces of each loop, in order."""
+    return [arcs.coefficients[order] for order in arcs_in_order(arcs)]
+
+
+def arcs_in_order(arcs: Arcs) -> list[list[int]]:
+    """The numbers of each loop's arcs, as they follow each other."""
+    loops, following = [], arcs.following.tolist()
+    for first in np.unique(arcs.loop, return_index=True)[1].tolist():
+        order = [first]
+        while (arc := following[order[-1]]) != first:
+            order.append(arc)
+        loops.append(order)
+    return loops
