@@ -4,6 +4,8 @@ import signal
 
 import pytest
 
+import cutspline as cs
+
 
 @pytest.fixture(autouse=True, scope="session")
 def ctrl_c_works():
@@ -19,3 +21,14 @@ def real():
     if not folder.is_dir():
         pytest.skip("no folder of real files; name one in CUTSPLINE_TEST_DATA")
     return folder
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads a text as an outline file."""
+
+    def read(text, name="a.csv", encoding="utf-8", **options):
+        (tmp_path / name).write_bytes(text.encode(encoding))
+        return cs.read_outline(tmp_path / name, **options)
+
+    return read

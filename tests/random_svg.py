@@ -7,24 +7,24 @@ import resvg_py
 import scipy.ndimage
 from PIL import Image
 
-PIXELS = 400
 
-
-def wrong_pixels(text, shape, box):
+def wrong_pixels(text, shape, box, pixels=400, paper=255):
     """Those that are plainly ink or paper and that the shape has the other way; and the inked."""
+    grey = f"rgb({paper},{paper},{paper})"
     png = resvg_py.svg_to_bytes(
-        text, background="#fff", width=PIXELS, dpi=96, skip_system_fonts=True, languages=["en"]
+        text, background=grey, width=pixels, dpi=96, skip_system_fonts=True, languages=["en"]
     )
-    darkness = 255 - np.asarray(Image.open(io.BytesIO(bytes(png))).convert("RGB")).min(axis=2)
-    rows, columns = darkness.shape
+    colours = np.asarray(Image.open(io.BytesIO(bytes(png))).convert("RGB"), dtype=int)
+    contrast = np.abs(colours - paper).max(axis=2)
+    rows, columns = contrast.shape
     left, top, width, height = box
     x = left + width * (np.arange(columns) + 0.5) / columns
     y = top + height * (1 - (np.arange(rows) + 0.5) / rows)
     x, y = np.meshgrid(x, y)
     inside = np.zeros(x.shape, bool) if shape is None else shape.contains(x, y)
-    # Near an edge of either, smoothing decides.
-    ink, paper = darkness > 8, darkness < 2
-    wrong = (ink & ~inside) | (paper & inside)
+    ink, blank = contrast > 8, contrast < 2
+    wrong = (ink & ~inside) | (blank & inside)
+    # Along an edge, smoothing decides, so only patches count.
     return int(scipy.ndimage.binary_erosion(wrong, np.ones((3, 3))).sum()), int(ink.sum())
 
 
@@ -113,7 +113,7 @@ class Drawing:
     def property(self):
         return self.pick(
             *[("fill", c) for c in ("black", "#fff", "white", "none", "transparent", "red")],
-            *[("fill", c) for c in ("rgb(0,50%,100%)", "currentColor", "inherit", "#0008")],
+            *[("fill", c) for c in ("rgb(0%,50%,100%)", "currentColor", "#0008")],
             *[("fill-rule", rule) for rule in ("evenodd", "evenodd", "nonzero")],
             *[("visibility", value) for value in ("hidden", "visible")],
             *[(name, value) for name in ("opacity", "fill-opacity") for value in ("0", "1")],
@@ -162,7 +162,9 @@ class Drawing:
         return f'{box} preserveAspectRatio="{align}"{overflow}'
 
     def element(self, depth):
-        kind = self.pick(*["shape"] * 4, "g", "svg", "use", "symbol", "switch") if depth else "shape"
+        kind = (
+            self.pick(*["shape"] * 4, "g", "svg", "use", "symbol", "switch") if depth else "shape"
+        )
         if kind == "shape":
             relative = self.chance(0.1)
             return self.shape(self.relative_clip() if relative else self.attributes())

@@ -59,7 +59,7 @@ except MemoryError as error:
 
 def test_import_leaves_heavy_libraries_alone():
     loaded = python("import sys, cutspline; print(*sys.modules)").split()
-    heavy = "matplotlib PIL shapely ezdxf svgelements xarray distributed loky tqdm scipy.sparse"
+    heavy = "matplotlib PIL shapely ezdxf tinycss2 xarray distributed loky tqdm scipy.sparse"
     assert not set(heavy.split()) & set(loaded)
 
 

@@ -12,15 +12,6 @@ POINTS = np.array([(0, 0), (2.5, 0), (2.5, 1.25), (1.5, 2.25), (0, 1.25)])
 AREA = 4.375
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(text, name="a.csv", encoding="utf-8", **options):
-        (tmp_path / name).write_bytes(text.encode(encoding))
-        return cs.read_outline(tmp_path / name, **options)
-
-    return read
-
-
 def table(row="{x},{y}", points=POINTS, end="\n"):
     return "".join(row.format(x=x, y=y, k=k) + end for k, (x, y) in enumerate(points))
 
@@ -86,6 +77,7 @@ def test_random_tables_read_back_exactly(seed, read):
     np.testing.assert_array_equal(shape.arcs.start, points)
 
 
+@pytest.mark.filterwarnings("ignore::cutspline.AccuracyWarning")
 @pytest.mark.parametrize("seed", range(60))
 def test_mangled_files_read_or_get_a_value_error(seed, read):
     rng = np.random.default_rng(seed)
@@ -188,7 +180,7 @@ def test_dxf_keeps_curves(form, tmp_path):
     space.add_text("note")
     space.add_line((-9, 5), (12, 5), dxfattribs={"layer": "axis"})
     document.saveas(tmp_path / "a.dxf", fmt=form)
-    with pytest.raises(ValueError, match=r"a line ends at \(-9, 5\).*layer"):
+    with pytest.warns(cs.AccuracyWarning, match=r"from \(-9, 5\).*layer 'axis'"):
         cs.read_outline(tmp_path / "a.dxf")
     assert cs.read_outline(tmp_path / "a.dxf", layer="0").area == pytest.approx(
         100 + 9.75 * np.pi, rel=1e-10
@@ -201,7 +193,9 @@ BOMB = "".join(f'<g id="a{k + 1}">' + f'<use href="#a{k}"/>' * 10 + "</g>" for k
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("a.csv", "", "fewer than three"),
+        ("a.csv", "", "empty"),
+        ("a.csv", "x,y\n1,2\n", "fewer than three"),
+        ("a.csv", "x,y,x\n" + table("{x},{y},{k}"), "column 3"),
         ("a.csv", table().replace("1.5,2.25", "1.5,oops"), "line 4"),
         ("a.csv", table().replace("1.5,2.25", "1.5,"), "line 4"),
         ("a.csv", table().replace("1.5,2.25", "1.5,nan"), "line 4"),

@@ -39,7 +39,7 @@ def chain(paths: list[Path]) -> Chains:
     kept = kept[(node[kept, 0] != node[kept, 1]) | (abs(middles - ends[:, 0])[kept] > _SAME * size)]
     node, ends, lengths = node[kept], ends[kept], lengths[kept]
 
-    gaps = _close_gaps(node, ends, lengths, _SLIP * size)
+    closed = _close_gaps(node, ends, lengths, _SLIP * size)
     ring = node[:, 0] == node[:, 1]
     linked = _in_cycles(node, ~ring)
     meeting = np.bincount(node[linked].ravel(), minlength=node.max(initial=0) + 1)
@@ -51,7 +51,7 @@ def chain(paths: list[Path]) -> Chains:
     loops = [paths[k] for k in kept[ring]]
     loops += _followed([paths[k] for k in kept[linked]], node[linked])
     used = ring | linked
-    gaps = [(point, width) for at, point, width in gaps if (node[used] == at).any()]
+    gaps = [(point, width) for at, point, width in closed if (node[used] == at).any()]
     ajar = _ajar([paths[k] for k in kept[~used]], node[~used], ends[~used], lengths[~used], loops)
     return Chains(loops, kept[used], kept[~used], gaps, ajar)
 

@@ -16,9 +16,7 @@ def column_pairs(
     """The pairs that are loops, if there are several; or else a pair that might be another."""
     width = max(map(len, data))
     filled = [
-        k
-        for k in range(width)
-        if sum(k < len(row) and bool(number.fullmatch(row[k])) for row in data) >= 3
+        k for k in range(width) if any(k < len(row) and number.fullmatch(row[k]) for row in data)
     ]
     for fields in reversed(header):
         fields = fields[1:] if fields[:1] in (["#"], ["%"]) and len(fields) > width else fields
@@ -34,6 +32,10 @@ def column_pairs(
             for pair in zip(found["x"], found["y"], strict=False)
             if not _DERIVED.search(rest)
         }
+        for rest, found in columns.items():
+            if rest in pairs.values() and len(found["x"]) != len(found["y"]):
+                lone = max(found["x"] + found["y"])
+                raise ValueError(f"column {lone + 1} is an x or y without the other; remove it")
         if len(pairs) == 1:
             return [], None
         if pairs:

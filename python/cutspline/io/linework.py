@@ -12,7 +12,7 @@ from .chains import chain
 from .drawing import Path, Request, as_loop, as_path, listed, place
 
 # ISO A0 to A4 in millimetres, and ANSI A to E in inches.
-_SHEETS = [(841, 1189), (594, 841), (420, 594), (297, 420), (210, 297)]
+_SHEETS = [(841.0, 1189), (594, 841), (420, 594), (297, 420), (210, 297)]
 _SHEETS += [(8.5, 11), (11, 17), (17, 22), (22, 34), (34, 44)]
 
 
@@ -62,7 +62,7 @@ def _either_way(curves: list[Curve], request: Request) -> Domain:
 def _sides(curve: Curve) -> list[Curve]:
     if curve.cut:
         return [curve]
-    straight = ~curve.path[:, 2:].any(axis=1)
+    straight = np.count_nonzero(curve.path[:, 2:], axis=1) == 0
     breaks = np.flatnonzero(straight[1:] | straight[:-1]) + 1
     return [curve._replace(path=part) for part in np.split(curve.path, breaks)]
 

@@ -84,6 +84,8 @@ def _content(path: Path) -> bytes:
 
 def _read(suffix: str, content: bytes, request: Request) -> Domain:
     text = _decoded(content).strip()
+    if not text:
+        raise ValueError("the file is empty")
     if suffix == ".dxf" or re.match(r"(999\s.*\s+)*0\s+SECTION|AutoCAD Binary DXF", text[:2000]):
         from .dxf import read_dxf
 
@@ -188,6 +190,8 @@ def _geometries(item: Any) -> Iterator[Any]:
         for member in item:
             yield from _geometries(member)
     elif item is not None:
+        if not (isinstance(item, dict) and isinstance(item.get("type"), str)):
+            raise ValueError(f'this is no valid GeoJSON: {json.dumps(item)[:60]} has no "type"')
         inner = {
             "FeatureCollection": "features",
             "Feature": "geometry",

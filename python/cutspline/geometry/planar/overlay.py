@@ -65,8 +65,9 @@ def overlay(
         result = edges.boundary(inside)
         if isinstance(result, Arcs):
             return result
+        x, y = result
     raise ValueError(
-        f"near ({result[0]:.9g}, {result[1]:.9g}) curves are too close to tell apart; make them "
+        f"near ({x:.9g}, {y:.9g}) curves are too close to tell apart; make them "
         "coincide there or move them apart"
     )
 
@@ -169,8 +170,8 @@ class _Edges:
         present = np.unique(self.owner)
         spots, frames = boxes(points, points), boxes(lower[present], upper[present], arcs.tolerance)
         _require_few_pairs(spots, frames)
-        probe, figure = box_pairs(spots, frames)
-        keys = np.sort(present[figure] * len(probed) + probe)
+        spot, frame = box_pairs(spots, frames)
+        keys = np.sort(present[frame] * len(probed) + spot)
         figure, probe = np.divmod(keys, len(probed))
 
         # Half-open ranges count a vertex once.

@@ -13,8 +13,9 @@ from .. import drawing, linework
 from ..drawing import Request, listed
 from ..linework import Curve
 from . import scene, styles, values
+from .context import Context
 from .document import Document, names
-from .elements import Builder, Context, window
+from .elements import Builder, window
 from .scene import WHITE, Figure, Group, figures
 from .values import Box, Colour
 
@@ -34,7 +35,9 @@ def read_svg(text: str, request: Request) -> Domain:
     document = Document(text)
     _check_layers(document, request)
     page, builder = _page(document, request), Builder(document, request)
-    start = Context(styles.INHERITED, page.flip, page.units[2:], request.layers is None)
+    start = Context(
+        styles.INHERITED, page.flip, page.units[2:], request.layers is None, request.notes
+    )
     root = builder.node(document.root, start)
     drawn = [figure for figure in figures(root) if figure.fill or figure.stroke]
     if not drawn:

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from ..drawing import MOST_DEPTH, MOST_ELEMENTS
-from . import styles
+from . import styles, values
 from .styles import Style, local_name
 
 _LABEL = "{http://www.inkscape.org/namespaces/inkscape}label"
@@ -42,18 +42,31 @@ class Document:
         # Of two elements with one id, the first counts.
         self.named = {element.get("id"): element for element in list(self.root.iter())[::-1]}
         self.parent = {child: element for element in self.root.iter() for child in element}
+        # The tree is checked before styles are matched, and again with the masks that they add.
+        self.declared: dict[Element, Style] = {}
+        self._require_small()
+        self.declared = styles.declared(self.root)
+        self._require_small()
+
+    def _require_small(self) -> None:
         if self._size(self.root, 0, {}) > MOST_ELEMENTS:
             raise ValueError(TOO_MANY)
-        self.declared = styles.declared(self.root)
 
     def _size(self, element: Element, depth: int, known: dict[tuple[Element, int], int]) -> int:
         if depth > MOST_DEPTH:
             raise ValueError(TOO_DEEP)
         if (element, depth) not in known:
-            inner = list(element)
-            if local_name(element) == "use" and address(element)[1:] in self.named:
-                inner.append(self.named[address(element)[1:]])
-            known[element, depth] = 1 + sum(self._size(e, depth + 1, known) for e in inner)
+            style = self.declared.get(element, {})
+            inner = [
+                *element,
+                self.named.get(address(element)[1:] if local_name(element) == "use" else ""),
+            ]
+            for name, kind in ("clip-path", "clipPath"), ("mask", "mask"):
+                link = values.reference(style.get(name, ""))
+                inner += [self.target(link[0], kind)] if link else []
+            size = 1 + sum(self._size(e, depth + 1, known) for e in inner if e is not None)
+            # Its own box has to be measured before such an element can be placed.
+            known[element, depth] = size * (2 if "transform-box" in style else 1)
         return known[element, depth]
 
     def target(self, link: str, *kinds: str) -> Element | None:

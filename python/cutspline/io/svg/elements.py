@@ -2,15 +2,16 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from ..._arrays import Floats
 from .. import drawing
-from ..drawing import MOST_DEPTH, MOST_ELEMENTS, MOST_PIECES, Path, Request
+from ..drawing import MOST_DEPTH, MOST_ELEMENTS, MOST_PIECES, Request
 from . import paths, styles, values
+from .context import Context
 from .document import TOO_DEEP, TOO_MANY, Document, address, described, names
 from .paints import paint
 from .scene import WHITE, Figure, Group, add_mask, figures
@@ -23,26 +24,6 @@ _DRAWN = _SHAPES | _OPAQUE | {"g", "a", "switch", "svg", "use"}
 # Properties that change the picture, and the values at which they do not.
 _EFFECTS = {"filter": "none", "mix-blend-mode": "normal", "mask-image": "none", "clip": "auto"}
 _EFFECTS |= dict.fromkeys(("translate", "rotate", "scale", "offset-path"), "none")
-_ACROSS, _UP = ("x", "cx", "x1", "x2", "rx", "width"), ("y", "cy", "y1", "y2", "ry", "height")
-
-
-@dataclass(frozen=True)
-class Context:
-    """What an element takes from those around it."""
-
-    style: Style
-    matrix: Floats  # from user units to the result's
-    size: tuple[float, float]  # of the viewport, for percentages
-    chosen: bool  # by `layer`
-    role: str = ""  # "clip" or "mask", within one
-    depth: int = 0
-
-    @property
-    def font(self) -> float:
-        return float(self.style["font-size"])
-
-    def moved(self, matrix: Floats) -> "Context":
-        return replace(self, matrix=self.matrix @ matrix)
 
 
 class Builder:
@@ -71,28 +52,21 @@ class Builder:
         if "transform" in style and tag != "symbol":
             at = at.moved(self._transform(element, at, user))
         if tag == "use":
-            at = at.moved(values.shift(*(self.length(element, at, name) for name in "xy")))
+            at = at.moved(values.shift(*(at.length(element, name) for name in "xy")))
         if not np.linalg.det(at.matrix):
             return Group()
         known = len(self.unread)
         group = Group(self._content(element, at, user))
         if at.role != "clip":
             group.opacity = values.fraction(style.get("opacity", "1"))
-            if (
-                any(f.fill or f.stroke for f in figures(group))
-                if style.keys() & _EFFECTS
-                else False
-            ):
-                self.unread += [
-                    f"the {name} of {described(element)}"
-                    for name, idle in _EFFECTS.items()
-                    if style.get(name, idle) != idle
-                ]
+            effects = [name for name, idle in _EFFECTS.items() if style.get(name, idle) != idle]
+            if effects and any(figure.fill or figure.stroke for figure in figures(group)):
+                self._cannot(f"the {effects[0]} of {described(element)}", at)
         if not group.opacity:
             del self.unread[known:]
             for figure in figures(group):  # it still counts in bounding boxes
                 figure.fill = figure.stroke = None
-        else:
+        elif not self._is_viewport(element):
             self._apply_masks(group, group, at, ("clip-path",) if at.role == "clip" else None)
         return group
 
@@ -108,9 +82,12 @@ class Builder:
             kinds = _SHAPES | {"text"} if at.role == "clip" else _DRAWN | {"symbol"}
             target = self.document.target(address(element), *kinds)
             return [] if target is None else [self.node(target, at, element)]
-        if tag in ("svg", "symbol") and element is not self.document.root:
+        if self._is_viewport(element):
             return self._viewport(element, at, user)
         return self._children(element, at)
+
+    def _is_viewport(self, element: Element) -> bool:
+        return local_name(element) in ("svg", "symbol") and element is not self.document.root
 
     def _children(self, element: Element, at: Context) -> list[Figure | Group]:
         kinds = _SHAPES | {"text", "use"} if at.role == "clip" else _DRAWN
@@ -138,26 +115,6 @@ class Builder:
         inner = [(e, styles.computed(self.document.declared[e], style)) for e in element]
         return any(s.get("display") != "none" and self._is_seen(e, s) for e, s in inner)
 
-    def _ignored(self, element: Element, what: str) -> None:
-        self.request.notes.append(
-            f"{described(element)} has {what}, which is invalid. It was ignored, as viewers do; "
-            "mend it if it should count"
-        )
-
-    def length(self, element: Element, at: Context, name: str, default: str = "0") -> float:
-        """An attribute in user units; NaN if it is left to the default "auto"."""
-        text = element.get(name, default)
-        if name == "stroke-width" or local_name(element) in ("rect", "circle", "ellipse"):
-            text = at.style.get(name, text)
-        diagonal = math.hypot(*at.size) / math.sqrt(2)
-        whole = at.size[0] if name in _ACROSS else at.size[1] if name in _UP else diagonal
-        try:
-            if text.strip() not in ("auto", ""):
-                return values.length(text, whole, at.font)
-        except values.Invalid:
-            self._ignored(element, f'{name}="{text[:40]}"')
-        return math.nan if default == "auto" else values.length(default, whole)
-
     def _transform(self, element: Element, at: Context, user: Element | None) -> Floats:
         box: Box = (0, 0, *at.size)
         if at.style.get("transform-box", "view-box") != "view-box":
@@ -166,21 +123,21 @@ class Builder:
         try:
             matrix = values.transform(at.style["transform"], box[2:], at.font)
         except values.Invalid:
-            self._ignored(element, f'transform="{at.style["transform"][:40]}"')
+            at.ignored(element, f'transform="{at.style["transform"][:40]}"')
             return np.eye(3)
         try:
             x, y = values.origin(at.style.get("transform-origin", "0 0"), box, at.font)
         except values.Invalid:
-            self._ignored(element, f'transform-origin="{at.style["transform-origin"][:40]}"')
+            at.ignored(element, f'transform-origin="{at.style["transform-origin"][:40]}"')
             x, y = box[:2]
         return values.shift(x, y) @ matrix @ values.shift(-x, -y)
 
     def _viewport(
         self, element: Element, at: Context, user: Element | None
     ) -> list[Figure | Group]:
-        x, y = (self.length(element, at, name) for name in "xy")
+        x, y = (at.length(element, name) for name in "xy")
         width, height = (
-            self.length(user if user is not None and user.get(k) else element, at, k, "100%")
+            at.length(user if user is not None and user.get(k) else element, k, "100%")
             for k in ("width", "height")
         )
         port, box = (x, y, width, height), values.view_box(element.get("viewBox"))
@@ -188,7 +145,9 @@ class Builder:
             return []
         aspect = element.get("preserveAspectRatio", "")
         inner = at.moved(values.fitted(box, port, aspect) if box else values.shift(x, y))
-        group = Group(self._children(element, replace(inner, size=(box or port)[2:])))
+        inner = replace(inner, size=(box or port)[2:])
+        group = Group(self._children(element, inner))
+        self._apply_masks(group, group, inner, None)  # renderers take them in the inner units
         if at.style.get("overflow") not in ("visible", "auto"):
             add_mask(group, window(port, at.matrix))
         return [group]
@@ -201,9 +160,7 @@ class Builder:
             if (text := at.style.get(name, "none")) == "none":
                 continue
             if not (link := values.reference(text)) or link[1]:
-                raise ValueError(
-                    f"it uses {name}: {text[:40]}, which is not applied; use url(#id)"
-                )
+                raise ValueError(f"it uses {name}: {text[:40]}, which is not applied; use url(#id)")
             element = self.document.target(link[0], "mask" if name == "mask" else "clipPath")
             if element is not None and subject.children:
                 add_mask(group, self._mask(element, subject, at))
@@ -217,9 +174,7 @@ class Builder:
         if is_clip and "transform" in style:
             inner = at.moved(self._transform(element, at, None))
         relative = element.get("clipPathUnits" if is_clip else "maskContentUnits")
-        x, y, width, height = (
-            _bounding_box(subject, user.matrix) if relative or not is_clip else (0,) * 4
-        )
+        x, y, width, height = _bounding_box(subject, user.matrix)
         unit = values.affine(width, 0, 0, height, x, y)
         inner = inner.moved(unit) if relative == "objectBoundingBox" else inner
         mask = Group(self._children(element, inner))
@@ -229,14 +184,14 @@ class Builder:
                 self._cannot("a stroke", at)
             absolute = element.get("maskUnits") == "userSpaceOnUse"
             frame = at if absolute else replace(at.moved(unit), size=(1.0, 1.0))
-            x, y = (self.length(element, frame, k, "-10%") for k in "xy")
-            width, height = (self.length(element, frame, k, "120%") for k in ("width", "height"))
+            x, y = (frame.length(element, k, "-10%") for k in "xy")
+            width, height = (frame.length(element, k, "120%") for k in ("width", "height"))
             add_mask(mask, window((x, y, max(width, 0), max(height, 0)), frame.matrix))
         self._apply_masks(mask, subject, at, ("clip-path",) if is_clip else ("mask",))
         return mask
 
     def _figure(self, element: Element, at: Context) -> Figure:
-        subpaths = [values.applied(at.matrix, path) for path in self._geometry(element, at)]
+        subpaths = [values.applied(at.matrix, path) for path in paths.geometry(element, at)]
         self.pieces += sum(map(len, subpaths))
         if self.pieces > MOST_PIECES:
             raise ValueError(f"it expands to more than {MOST_PIECES:,} pieces of curves")
@@ -252,10 +207,7 @@ class Builder:
             figure.fill, unread = paint(self.document, style, "fill", at.role == "mask")
             if unread:
                 self._cannot(unread, at)
-        if (
-            style["stroke"] != "none"
-            and (width := self.length(element, at, "stroke-width", "1")) > 0
-        ):
+        if style["stroke"] != "none" and (width := at.length(element, "stroke-width", "1")) > 0:
             figure.stroke = paint(self.document, style, "stroke", False)[0]
             figure.width = width * math.sqrt(abs(np.linalg.det(at.matrix)))
             gaps = re.findall(values.NUMBER, style["stroke-dasharray"])
@@ -267,36 +219,6 @@ class Builder:
                     self._cannot(described(marker), at)
         return figure
 
-    def _geometry(self, element: Element, at: Context) -> list[Path]:
-        def point(x: str, y: str) -> complex:
-            return complex(self.length(element, at, x), self.length(element, at, y))
-
-        def damaged(rest: str) -> None:
-            self._ignored(element, f"data from {rest!r} on")
-
-        tag = local_name(element)
-        if tag == "path":
-            styled = re.fullmatch(
-                r"""path\(\s*["'](.*)["']\s*\)|none""", at.style.get("d", ""), re.S
-            )
-            return paths.path_data(styled[1] or "" if styled else element.get("d", ""), damaged)
-        if tag in ("polyline", "polygon"):
-            points = element.get("points", "").strip()
-            found = paths.path_data(points and f"M{points}", damaged)
-            return [drawing.closed(path) for path in found] if tag == "polygon" else found
-        if tag == "line":
-            return [drawing.line(point("x1", "y1"), point("x2", "y2"))]
-        if tag == "circle":
-            return paths.ellipse(point("cx", "cy"), *[self.length(element, at, "r")] * 2)
-        # A radius that is missing or negative is the other one.
-        radii = [r for k in ("rx", "ry") if (r := self.length(element, at, k, "auto")) >= 0] or [
-            0.0
-        ]
-        if tag == "ellipse":
-            return paths.ellipse(point("cx", "cy"), radii[0], radii[-1])
-        size = point("width", "height")
-        return paths.rounded(point("x", "y"), size.real, size.imag, radii[0], radii[-1])
-
 
 def window(box: Box, matrix: Floats) -> Group:
     """The clip of a viewport."""
@@ -306,14 +228,17 @@ def window(box: Box, matrix: Floats) -> Group:
 def _applies(element: Element) -> bool:
     """Conditional processing, for a viewer with no extensions whose language is English."""
     languages = element.get("systemLanguage", "en").split(",")
-    return "requiredExtensions" not in element.attrib and any(
-        language.strip().partition("-")[0].lower() == "en" for language in languages
+    features = element.get("requiredFeatures", "").split()
+    return (
+        "requiredExtensions" not in element.attrib
+        and all(feature.startswith("http://www.w3.org/TR/SVG") for feature in features)
+        and any(language.strip().partition("-")[0].lower() == "en" for language in languages)
     )
 
 
 def _bounding_box(group: Group, matrix: Floats) -> Box:
     """In the user units that `matrix` maps from. Paint and clips do not change it."""
-    inverse = np.linalg.inv(matrix)
+    inverse = np.linalg.inv(matrix).astype(np.float64)
     subpaths = [values.applied(inverse, path) for f in figures(group) for path in f.paths]
     lower, upper = drawing.extent(subpaths) if subpaths else (0j, 0j)
     return lower.real, lower.imag, (upper - lower).real, (upper - lower).imag

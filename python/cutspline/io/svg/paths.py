@@ -4,9 +4,12 @@ import cmath
 import math
 import re
 from collections.abc import Callable, Iterator
+from xml.etree.ElementTree import Element
 
 from .. import drawing
 from ..drawing import MOST_PIECES, Path
+from .context import Context
+from .styles import local_name
 from .values import NUMBER, turn
 
 _ARGUMENTS = {"m": "nn", "l": "nn", "h": "n", "v": "n", "c": "nnnnnn", "s": "nnnn", "q": "nnnn"}
@@ -17,6 +20,35 @@ _COMMAND = re.compile(r"[\s,]*([mlhvcsqtaz])", re.I | re.A)
 # Radii that span the chord but for round-off make half an ellipse. The centre moves by the root
 # of the difference, which would cost half of the digits.
 _SPANS = 1 - 1e-14
+
+
+def geometry(element: Element, at: Context) -> list[Path]:
+    """The subpaths of a path or a basic shape."""
+
+    def point(x: str, y: str) -> complex:
+        return complex(at.length(element, x), at.length(element, y))
+
+    def damaged(rest: str) -> None:
+        at.ignored(element, f"data from {rest!r} on")
+
+    tag = local_name(element)
+    if tag == "path":
+        styled = re.fullmatch(r"""path\(\s*["'](.*)["']\s*\)|none""", at.style.get("d", ""), re.S)
+        return _path_data(styled[1] or "" if styled else element.get("d", ""), damaged)
+    if tag in ("polyline", "polygon"):
+        points = element.get("points", "").strip()
+        found = _path_data(points and f"M{points}", damaged)
+        return [drawing.closed(path) for path in found] if tag == "polygon" else found
+    if tag == "line":
+        return [drawing.line(point("x1", "y1"), point("x2", "y2"))]
+    if tag == "circle":
+        return _ellipse(point("cx", "cy"), *[at.length(element, "r")] * 2)
+    # A radius that is missing or negative is the other one.
+    radii = [r for k in ("rx", "ry") if (r := at.length(element, k, "auto")) >= 0] or [0.0]
+    if tag == "ellipse":
+        return _ellipse(point("cx", "cy"), radii[0], radii[-1])
+    size = point("width", "height")
+    return _rounded(point("x", "y"), size.real, size.imag, radii[0], radii[-1])
 
 
 def _commands(text: str, damaged: Callable[[str], None]) -> Iterator[tuple[str, list[float]]]:
@@ -45,7 +77,7 @@ def _commands(text: str, damaged: Callable[[str], None]) -> Iterator[tuple[str, 
         damaged(text[start:].strip()[:24])
 
 
-def path_data(text: str, damaged: Callable[[str], None]) -> list[Path]:
+def _path_data(text: str, damaged: Callable[[str], None]) -> list[Path]:
     """The subpaths. `damaged` is told the text from which on the data are in error."""
     groups: list[list[Path]] = [[]]
     here = first = control = 0j
@@ -102,11 +134,11 @@ def _arc(
     return drawing.mapped(unit, start, rx * axis, 1j * ry * axis)
 
 
-def ellipse(centre: complex, rx: float, ry: float) -> list[Path]:
+def _ellipse(centre: complex, rx: float, ry: float) -> list[Path]:
     return [drawing.ellipse_arc(centre, rx, 1j * ry, 0, math.tau)] if min(rx, ry) > 0 else []
 
 
-def rounded(corner: complex, width: float, height: float, rx: float, ry: float) -> list[Path]:
+def _rounded(corner: complex, width: float, height: float, rx: float, ry: float) -> list[Path]:
     """A rectangle, whose radii reach the middle of its sides at most."""
     if min(width, height) <= 0:
         return []

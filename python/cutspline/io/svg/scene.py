@@ -47,7 +47,7 @@ def figures(node: Figure | Group, masks: bool = False) -> Iterator[Figure]:
     if isinstance(node, Figure):
         yield node
     else:
-        for child in node.children + (node.masks if masks else []):  # type: ignore[operator]
+        for child in node.children + (node.masks if masks else []):
             yield from figures(child, masks)
 
 

@@ -64,7 +64,7 @@ def declared(root: Element) -> dict[Element, Style]:
                 general += selector.id is None and selector.class_name is None
     if general * sum(1 for _ in root.iter()) > _MOST_MATCHES:
         raise ValueError("its style sheets are too large for its elements; save it as plain SVG")
-    styles = {}
+    styles: dict[Element, Style] = {}
     for wrapper in cssselect2.ElementWrapper.from_xml_root(root).iter_subtree():
         element = wrapper.etree_element
         found = [(k, v.strip(), False) for k, v in element.items() if k in INHERITED or k in _OWN]
