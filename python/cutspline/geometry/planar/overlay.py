@@ -190,8 +190,7 @@ class _Edges:
             step = self.sense[part] * rise[edge]
             beyond[a:b] = np.bincount(pair - a, step * (hit & ~own), b - a)
             across[a:b] = np.bincount(pair - a, step * own, b - a)
-        edge = probed[probe]
-        far = 2 * edge + (rise[edge] > 0)  # a rising edge has +x on its right
+        far = 2 * probed[probe] + (rise[probed[probe]] > 0)  # a rising edge has +x on its right
         rows = np.hstack([[figure, far, beyond], [figure, far ^ 1, beyond + across]])
         return rows[:, rows[2] != 0].astype(np.int64)
 

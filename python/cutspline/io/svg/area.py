@@ -20,6 +20,7 @@ from .scene import WHITE, Figure, Group, figures
 from .values import Box, Colour
 
 _ROUNDING = 1e-4  # of the page: editors round coordinates, so a full page may overhang by this
+_TRIMMED = 1e-3  # of the area: drawings that are meant to fill their page often lose this much
 _MARGIN = 0.02  # of the page: a background may stop short of its edge by half a border
 _THICK = 0.05  # of the area: strokes that cover more beyond their fills are more than an edge
 
@@ -218,8 +219,9 @@ def _on_page(shape: Domain, page: Page, request: Request) -> Domain:
     if arcs is None:
         raise ValueError("all of it lies off the page; fit the page (viewBox) to the drawing")
     visible = Domain(arcs)
-    request.notes.append(
-        f"{100 * (1 - visible.area / shape.area):.3g}% of the area lies off the page and was left "
-        "out, as viewers do. Fit the page (viewBox) to the drawing to read all of it"
-    )
+    if (lost := 1 - visible.area / shape.area) > _TRIMMED:
+        request.notes.append(
+            f"{100 * lost:.3g}% of the area lies off the page and was left out, as viewers do. Fit "
+            "the page (viewBox) to the drawing to read all of it"
+        )
     return visible
