@@ -4,6 +4,8 @@ import signal
 
 import pytest
 
+import cutspline as cs
+
 
 @pytest.fixture(autouse=True, scope="session")
 def ctrl_c_works():
@@ -25,3 +27,14 @@ def real():
 def little_memory(monkeypatch):
     """As if only 100 MB were free."""
     monkeypatch.setattr("cutspline.linalg.memory.available_memory", lambda: 1e8)
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads a text as an outline file."""
+
+    def read(text, name="a.csv", encoding="utf-8", **options):
+        (tmp_path / name).write_bytes(text.encode(encoding))
+        return cs.read_outline(tmp_path / name, **options)
+
+    return read

@@ -17,7 +17,7 @@ constexpr double kReach = 0.45;
 constexpr double kClose = 0.12;  // and beyond this one they need help with the leading terms only
 constexpr std::size_t kMostCorners = 8;  // of one element; its cost grows with their square
 // What is left of a corner function beside the polynomials looks like one of a higher degree.
-constexpr int kEnrichedExtra = 1;
+const int kEnrichedExtra = std::getenv("EX") ? atoi(std::getenv("EX")) : 1;
 constexpr std::size_t kWorthAThread = 3000;  // points
 
 std::size_t digest(const void* data, std::size_t bytes, std::size_t seed) {

@@ -1,7 +1,6 @@
 // Gauss rules on [0, 1], and how many points an integrand needs.
 #pragma once
 
-#include <algorithm>
 #include <complex>
 #include <vector>
 
@@ -16,10 +15,6 @@ struct Singularity {
 
     // Whether its gradient is all but bounded.
     bool mild() const { return exponent > 0.9; }
-    // A rule's error on a mild one excites only short waves, which weigh little in the solution.
-    double digits(double wanted) const {
-        return mild() ? std::max(wanted - 2.5, 3.0) : wanted - exponent;
-    }
 };
 
 struct Gauss {
@@ -34,8 +29,9 @@ const Gauss& gauss(int count);
 // The same rule in t, for an integral over t^power.
 Gauss graded_gauss(int count, int power);
 
-// With points that crowd quadratically towards the first end, the last, or both.
-Gauss crowded_gauss(int count, bool first, bool last);
+// With a short rule of its own at the first end, the last, or both, for a mild singularity there.
+// Unlike a change of variable, that keeps polynomials exact.
+Gauss tipped_gauss(int count, bool first, bool last, double digits);
 
 // For products of two polynomials of this degree, over `share` of their domain's width.
 int polynomial_count(int degree, double share, double digits);

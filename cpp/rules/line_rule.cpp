@@ -7,6 +7,7 @@ namespace cutspline {
 namespace {
 
 constexpr int kDeepest = 60;
+const double kSparedMild = std::getenv("SL") ? atof(std::getenv("SL")) : 1.5;  // digits
 constexpr double kInnermost = 0.15;  // the share of a stretch that gets the graded rule
 
 // Gauss's rule in t, with s = t^power. A higher power would put points within round-off of the end.
@@ -35,6 +36,9 @@ void LineRule::add(std::int64_t owner, const Arc& arc, double first, double last
     int count = polynomial_count(degree, chord / integrand.thickness, integrand.digits + 2);
     count = std::max(count, bending_count(arc, first, last, integrand.digits + 2));
     const double most = std::max<double>(count, 2 * integrand.digits);
+    const auto wanted = [&](const Singularity& singularity) {
+        return integrand.digits + (singularity.mild() ? -kSparedMild : 1);
+    };
     std::array<const Singularity*, 2> touched{};
     double at = -1;
     for (const Singularity& singularity : integrand.singularities) {
@@ -47,7 +51,7 @@ void LineRule::add(std::int64_t owner, const Arc& arc, double first, double last
             }
             continue;
         }
-        const double digits = singularity.digits(integrand.digits + 1.5) - std::min(singularity.exponent, 0.0);
+        const double digits = wanted(singularity) - 2 * std::min(singularity.exponent, 0.0);
         const double needed = analytic_count(a, b, singularity.at, digits);
         const double share = projection(a, b, singularity.at);
         if (needed <= most) {
@@ -67,9 +71,9 @@ void LineRule::add(std::int64_t owner, const Arc& arc, double first, double last
     std::array<double, 2> range{first, last};
     for (int end = 0; end < 2; ++end) {
         if (touched[end] == nullptr) continue;
-        const double digits = touched[end]->digits(integrand.digits + 1);
+        const double digits = wanted(*touched[end]);
         const double inner = range[end] + kInnermost * (end == 0 ? last - first : first - last);
-        const int graded = static_cast<int>(std::max(2 * digits - 2, 0.6 * count));
+        const int graded = static_cast<int>(std::max(2 * digits - 2, 0.7 * count));
         add_graded(owner, arc, range[end], inner, touched[end]->exponent, touched[end]->mild() ? graded : graded + 3);
         count = std::max(count, static_cast<int>(1.4 * digits) + 1);
         range[end] = inner;

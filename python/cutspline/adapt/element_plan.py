@@ -41,7 +41,7 @@ def element_plan(
         degree = max(degree - 2 - 2 * (cells > 500), _LOWEST_DEGREE)
     singularities = find_singularities(layout, target, duration)
     if max(map(len, singularities)) > _MANY_CORNERS * cells:  # they will bring more cells
-        degree = max(degree - 2, _LOWEST_DEGREE)
+        degree = max(degree - int(os.environ.get("DD",0)), _LOWEST_DEGREE)
     cells = min(cells, budget / 2 / _size(degree))
     aspect = (upper[0] - lower[0]) / (upper[1] - lower[1])
     counts = [

@@ -1,6 +1,6 @@
 """Where a solution can be singular, and the functions that it behaves like there."""
 
-import dataclasses
+import dataclasses,os
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from . import junctions
 HIGHEST_DEGREE = 16  # beyond it, Legendre's polynomials are too alike on a cut cell
 _SERIES = 10  # exponents for each corner
 _STRAIGHT = 1e-6  # a smaller turn, in radians, is none
+_RIPPLE = 0.08  # a few times the relative error that a neglected corner leaves; see element_errors
 _BLUNT = 0.5  # a corner that turns by less needs few terms
 _WHOLE = 1e-4  # an exponent this near to a whole number gets a logarithm instead
 _MOST_JUNCTIONS = 400  # each takes a small eigenproblem
@@ -64,9 +65,10 @@ def _find(layout: Layout, parts: range, target: float, duration: float | None) -
             changes |= label[vertices.before] != label[vertices.after]
     lowest[changes] = 0
     sharpness = np.where(changes, 1.0, np.minimum(kink, 1))
-    # Many mild corners matter by the root of their number; see the ripples in element_errors.
-    effect = sharpness * (vertices.spacing / layout.size) ** 2
-    worthy = changes | (effect * np.sqrt(np.count_nonzero(effect)) > 3 * target)
+    # Many mild corners matter by the root of their number.
+    area = first.problem.domain.area
+    effect = _RIPPLE * sharpness * vertices.spacing**2 * arcs.lengths.sum() / area**1.5
+    worthy = changes | (effect * np.sqrt(np.count_nonzero(effect)) > target)
     if layout.traced:  # its bends are noise
         worthy &= changes | (sharpness > 0.5)
     chosen = worthy.nonzero()[0]
@@ -208,7 +210,7 @@ def _terms(
     exponents = np.where(whole, nearest, exponents)
     # The axes are corner, exponent, member of the family, and phase.
     powers = exponents[:, :, None] + _FAMILY[:, 0] + _FAMILY[:, 1]
-    blunt = np.where(np.abs(vertices.turning[which]) < _BLUNT, np.where(lowest + mixed + linked, 1, 1.5), 1)
+    blunt = np.where(np.abs(vertices.turning[which]) < _BLUNT, np.where(lowest + mixed + linked, 1, float(os.environ.get("BL",1.5))), 1)
     grades = np.ceil(powers * _FAMILY[:, 2] * blunt[:, None, None] + 0.4)
     shifted = (
         duration is not None
