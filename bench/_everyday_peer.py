@@ -71,7 +71,9 @@ def steady(geometry, width, setting, lid=False):
     mesh = make_mesh(geometry(), width, setting)
     space = ng.H1(mesh, order=setting.order, dirichlet="held|lid")
     u, v = space.TnT()
-    form = ng.BilinearForm(ng.grad(u) * ng.grad(v) * ng.dx, symmetric=True, condense=True).Assemble()
+    form = ng.BilinearForm(
+        ng.grad(u) * ng.grad(v) * ng.dx, symmetric=True, condense=True
+    ).Assemble()
     inverse = form.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
     result = ng.GridFunction(space)
     if lid:
@@ -103,11 +105,17 @@ def run(mesh, setting, t, regions, initial=-1.0, transform=None):
     diffusivity = ng.CF([d for d, _ in regions]) if len(regions) > 1 else regions[0][0]
     extra = 0 if isinstance(initial, float) else 10
     masses, loads = [], []
-    stiffness = ng.BilinearForm(diffusivity * ng.grad(u) * ng.grad(v) * ng.dx, symmetric=True).Assemble().mat
+    stiffness = (
+        ng.BilinearForm(diffusivity * ng.grad(u) * ng.grad(v) * ng.dx, symmetric=True)
+        .Assemble()
+        .mat
+    )
     for k in range(len(regions)):
         share = ng.CF([float(j == k) for j in range(len(regions))]) if len(regions) > 1 else 1.0
         masses.append(ng.BilinearForm(share * u * v * ng.dx, symmetric=True).Assemble().mat)
-        loads.append(ng.LinearForm(share * initial * v * ng.dx(bonus_intorder=extra)).Assemble().vec)
+        loads.append(
+            ng.LinearForm(share * initial * v * ng.dx(bonus_intorder=extra)).Assemble().vec
+        )
     result = ng.GridFunction(space)
     if setting.steps:
         take_steps(space, stiffness, masses[0], loads[0], t / setting.steps, setting.steps, result)
@@ -115,7 +123,9 @@ def run(mesh, setting, t, regions, initial=-1.0, transform=None):
     wide = ng.H1(mesh, order=setting.order, dirichlet="held", complex=True)
     # An integrator of no order and no weight gives the pattern.
     form = ng.BilinearForm(wide, symmetric=True)
-    form += ng.SymbolicBFI(0 * wide.TrialFunction() * wide.TestFunction(), bonus_intorder=-2 * setting.order)
+    form += ng.SymbolicBFI(
+        0 * wide.TrialFunction() * wide.TestFunction(), bonus_intorder=-2 * setting.order
+    )
     matrix = form.Assemble().mat
     right, inverse = matrix.CreateColVector(), None
     solved = right.CreateVector()
@@ -123,7 +133,9 @@ def run(mesh, setting, t, regions, initial=-1.0, transform=None):
         powers = [s**order for _, order in regions]
         entries = sum(p * m.AsVector().FV().NumPy() for p, m in zip(powers, masses, strict=True))
         matrix.AsVector().FV().NumPy()[:] = entries + stiffness.AsVector().FV().NumPy()
-        right.FV().NumPy()[:] = sum(p / s * f.FV().NumPy() for p, f in zip(powers, loads, strict=True))
+        right.FV().NumPy()[:] = sum(
+            p / s * f.FV().NumPy() for p, f in zip(powers, loads, strict=True)
+        )
         if inverse is None:
             inverse = matrix.Inverse(wide.FreeDofs(), inverse="sparsecholesky")
         else:
@@ -186,7 +198,11 @@ def graded(points, corners=None, names=None):
 # For each case, its scripts, the levels of grading to try, and whether steps can solve it.
 P = functools.partial
 PEERS = {
-    "L-shape, torsion": ([P(steady, graded(cases.ELL, c), 2) for c in ([3], None)], range(7), False),
+    "L-shape, torsion": (
+        [P(steady, graded(cases.ELL, c), 2) for c in ([3], None)],
+        range(7),
+        False,
+    ),
     "24-gon, torsion": ([P(steady, graded(cases.flat_polygon()), 0.4)], range(4), False),
     "square, hot lid": (
         [P(steady, graded(cases.SQUARE, [2, 3], ["held", "held", "lid", "held"]), 1, lid=True)],

@@ -19,6 +19,7 @@ import numpy as np
 os.environ["CUTSPLINE_THREADS"] = "1"
 
 import _everyday_cases as cases
+
 import cutspline as cs
 
 ACCURACY = 1e-6
@@ -96,7 +97,9 @@ def compare(names, again):
 
     found = json.loads(FOUND.read_text()) if FOUND.exists() else {}
     ratios = []
-    print("| Problem | cutspline | Error | Memory | NGSolve | Error | Its setting | Ratio | All frames |")
+    print(
+        "| Problem | cutspline | Error | Memory | NGSolve | Error | Its setting | Ratio | All frames |"
+    )
     for name in names:
         yardstick = Yardstick(name, peer)
         if not (again and name in found):
@@ -104,14 +107,19 @@ def compare(names, again):
             found[name] = k, dataclasses.asdict(setting)
             FOUND.write_text(json.dumps(found))
         k, setting = found[name][0], peer.Setting(**found[name][1])
-        jobs = [functools.partial(cases.solve, name), functools.partial(peer.PEERS[name][0][k], setting)]
+        jobs = [
+            functools.partial(cases.solve, name),
+            functools.partial(peer.PEERS[name][0][k], setting),
+        ]
         errors = [yardstick.error(job()) for job in jobs]
         timed = cases.CASES[name][1] is not None
         ours, theirs, *frames = _measure.best_times(
             jobs + [functools.partial(cases.solve, name, every_frame=True)] * timed, 15
         )
         ratios.append(theirs / ours)
-        in_time = f", {setting.steps} steps" if setting.steps else f", {setting.nodes} nodes" * timed
+        in_time = (
+            f", {setting.steps} steps" if setting.steps else f", {setting.nodes} nodes" * timed
+        )
         print(
             f"| {name} | {1e3 * ours:.1f} ms | {errors[0]:.0e} | {alone(name)[1] / 1e6:.0f} MB "
             f"| {1e3 * theirs:.1f} ms | {errors[1]:.0e} "
@@ -131,7 +139,9 @@ def main():
     if name := arguments.alone:
         problem = LARGE[name]() if name in LARGE else None
         seconds, u = _measure.timed(lambda: cs.solve(problem) if problem else cases.solve(name))
-        print(json.dumps([seconds, _measure.peak_bytes(), u.error_estimate, u.integral(), u.unknowns]))
+        print(
+            json.dumps([seconds, _measure.peak_bytes(), u.error_estimate, u.integral(), u.unknowns])
+        )
         return
     wanted = [n for n in (*cases.CASES, *LARGE) if any(w in n for w in arguments.words or [""])]
     if not cases.AIRFOIL.exists():
@@ -141,7 +151,9 @@ def main():
         compare(small, arguments.again)
     for name in (name for name in wanted if name in LARGE):
         seconds, peak, estimate, integral, unknowns = alone(name)
-        print(f"| {name} | {seconds:.2f} s | {peak / 1e9:.2f} GB | {unknowns:,} | {estimate:.0e} | {integral:.7f} |")
+        print(
+            f"| {name} | {seconds:.2f} s | {peak / 1e9:.2f} GB | {unknowns:,} | {estimate:.0e} | {integral:.7f} |"
+        )
 
 
 if __name__ == "__main__":

@@ -61,7 +61,9 @@ def make(seed):
         return problem(disc - cs.Disk((0, 0), inner)), response, order
     if family == "rectangle":
         turn, k = np.exp(1j * rng.uniform(0, 3) * (seed % 2)), np.pi / inner * np.arange(0.5, 600)
-        corners = turn * np.array([1 + 1j * inner, -1 + 1j * inner, -1 - 1j * inner, 1 - 1j * inner])
+        corners = turn * np.array(
+            [1 + 1j * inner, -1 + 1j * inner, -1 - 1j * inner, 1 - 1j * inner]
+        )
 
         def response(z, s):
             x, y, q = abs((z / turn).real), (z / turn).imag, s ** (order / 2)
@@ -76,7 +78,10 @@ def make(seed):
         return problem(cs.Polygon(np.column_stack((corners.real, corners.imag)))), response, order
     if family == "sector":
         half, turn = rng.uniform(1.7, 3), np.exp(1j * rng.uniform(0, 6))
-        power, gap = np.pi / 2 / half, turn * np.append(0, 3 * np.exp(1j * np.linspace(half, 2 * np.pi - half, 5)))
+        power, gap = (
+            np.pi / 2 / half,
+            turn * np.append(0, 3 * np.exp(1j * np.linspace(half, 2 * np.pi - half, 5))),
+        )
 
         def wave(z):
             return np.cos(power * np.angle(z / turn))
@@ -95,7 +100,11 @@ def make(seed):
         matrix = [
             [growing(0, q, 1, 1), fading(0, q, 1, inner), 0],
             [growing(0, q, inner, 1), fading(0, q, inner, inner), -ive(0, p * inner)],
-            [q * growing(1, q, inner, 1), -q * fading(1, q, inner, inner), -contrast * p * ive(1, p * inner)],
+            [
+                q * growing(1, q, inner, 1),
+                -q * fading(1, q, inner, inner),
+                -contrast * p * ive(1, p * inner),
+            ],
         ]
         a, b, c = np.linalg.solve(matrix, [1, 0, 0])
         far, near = np.maximum(r, inner), np.minimum(r, inner)
@@ -116,17 +125,26 @@ def trial(seed):
     t_end = 10 ** (rng.uniform(-2, -0.3) / order)
     coarse = cs.Method(int(rng.integers(4, 12)), int(rng.integers(2, 6)))
     steps = int(rng.integers(20, 200))
-    options = [{"tol": 1e-3}, {"method": coarse}, {"steps": steps}, {"method": coarse, "steps": steps}]
+    options = [
+        {"tol": 1e-3},
+        {"method": coarse},
+        {"steps": steps},
+        {"method": coarse, "steps": steps},
+    ]
     settings = options[seed // 10 % 4] if seed // 5 % 2 else {}
     t = t_end * rng.choice([1, 0.25])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore" if settings else "error", cs.AccuracyWarning)
         run = cs.evolve(problem, t_end, save_at=None if seed % 3 else [t], **settings)
     t = run.times[np.abs(run.times - t).argmin()]
-    z = (np.linspace(-1.25, 1.25, 140)[:, None] + 1j * np.linspace(-1.25, 1.25, 141)).ravel() * np.exp(0.3j)
+    z = (
+        np.linspace(-1.25, 1.25, 140)[:, None] + 1j * np.linspace(-1.25, 1.25, 141)
+    ).ravel() * np.exp(0.3j)
     values = run.at(t)(z.real, z.imag)
     z, values = z[np.isfinite(values)], values[np.isfinite(values)]
     exact = invert(lambda s: response(z, s) / s, t)
     error = np.linalg.norm(values - exact) / np.linalg.norm(exact)
-    label = f"{FAMILIES[seed % 5]}, order {order:.2f}, t = {t:.1g}, {', '.join(settings) or 'default'}"
+    label = (
+        f"{FAMILIES[seed % 5]}, order {order:.2f}, t = {t:.1g}, {', '.join(settings) or 'default'}"
+    )
     return error, run.at(t).error_estimate, f"{label}, {run.final.unknowns} unknowns"

@@ -74,9 +74,7 @@ def test_refined_splines_are_smooth_and_hold_polynomials(name):
         slopes = []
         for element in first, second:
             order = np.argsort(element)
-            values = space.at(element[order], points[order]).values(
-                coefficients, (1 - axis, axis)
-            )
+            values = space.at(element[order], points[order]).values(coefficients, (1 - axis, axis))
             slopes.append(values[np.argsort(order)])
         np.testing.assert_allclose(*slopes, atol=1e-9)
 
@@ -105,9 +103,7 @@ def test_the_two_sides_of_a_gap_share_no_function():
     domain = shapes.square() - cs.Rectangle((0.1, -2), (0.1001, 2))
     space = SplineSpace(CutCells(domain.arcs, grid_over(domain, 3), separate=True), "bspline", 4, 1)
     left = (
-        space.at(space.rule.element, space.rule.points).accumulate(
-            space.rule.points[:, 0] < 0.1
-        )
+        space.at(space.rule.element, space.rule.points).accumulate(space.rule.points[:, 0] < 0.1)
         > 0
     )
     values = space.evaluate(left.astype(float), np.array([[0.1, 0.3], [0.1001, 0.3]]), [(0, 0)])

@@ -23,35 +23,38 @@ Runs::Runs(const std::vector<std::int64_t>& keys) : order(keys.size()) {
 }
 
 void trace(const Element& element, const Point* points, const Index* numbers, const Jet* jets,
-           Index count, Dense& result) {
-    const bool slopes =
-        std::any_of(jets, jets + count, [](const Jet& jet) { return jet[1] != 0 || jet[2] != 0; });
+           Index count, Dense& result, const Jet* more_jets, Dense* more) {
+    const auto has_slopes = [count](const Jet* all) {
+        return all != nullptr && std::any_of(all, all + count, [](const Jet& jet) { return jet[1] != 0 || jet[2] != 0; });
+    };
+    const std::array<bool, 2> slopes{has_slopes(jets), has_slopes(more_jets)};
     thread_local RawTable table;
-    thread_local Dense part;
-    result.reset(element.size(), count);
+    thread_local Dense raw;
+    raw.reshape(kChunk, element.raw_size());
     for (Index at = 0; at < count; at += kChunk) {
         const Index size = std::min(kChunk, count - at);
         Chunk x;
         Chunk y;
         gather(points, numbers + at, size, x, y);
-        element.tabulate(x, y, slopes, table);
-        std::array<Chunk, 3> factors{};
-        for (Index i = 0; i < size; ++i) {
-            for (int k = 0; k < 3; ++k) factors[k][i] = jets[at + i][k];
-        }
-        for (Index j = 0; j < element.raw_size(); ++j) {
-            double* value = table.values.column(j);
-            for (Index i = 0; i < kChunk; ++i) value[i] *= factors[0][i];
-            if (!slopes) continue;
-            const double* dx = table.dx.column(j);
-            const double* dy = table.dy.column(j);
-            for (Index i = 0; i < kChunk; ++i) {
-                value[i] += factors[1][i] * dx[i] + factors[2][i] * dy[i];
+        element.tabulate(x, y, slopes[0] || slopes[1], table);
+        for (int which = 0; which < (more == nullptr ? 1 : 2); ++which) {
+            std::array<Chunk, 3> factors{};
+            for (Index i = 0; i < size; ++i) {
+                for (int k = 0; k < 3; ++k) factors[k][i] = (which == 0 ? jets : more_jets)[at + i][k];
             }
+            for (Index j = 0; j < element.raw_size(); ++j) {
+                Chunk sum;
+                const double* value = table.values.column(j);
+                for (Index i = 0; i < kChunk; ++i) sum[i] = factors[0][i] * value[i];
+                for (Index i = 0; i < kChunk && slopes[which]; ++i) {
+                    sum[i] += factors[1][i] * table.dx(i, j) + factors[2][i] * table.dy(i, j);
+                }
+                std::copy(sum.begin(), sum.end(), raw.column(j));
+            }
+            Dense& target = which == 0 ? result : *more;
+            target.reshape(element.size(), count);
+            set_product(element.transform(), raw.transposed(), size, target.column(at));
         }
-        part.reset(element.size(), size);
-        multiply(element.transform(), table.values.transposed(), 1, part);
-        std::copy_n(part.column(0), part.stride() * size, result.column(at));
     }
 }
 
@@ -120,8 +123,8 @@ void ElementPoints::evaluate(int derivative, const double* coefficients, Index c
                     coefficients + k * elements_->size() + elements_->offsets[e], 1, raw.column(k));
             }
             for (Index at = 0; at < runs_.size(run); at += kChunk) {
-                result.reset(kChunk, count);
-                multiply(tabulate(run, at, derivative, table), raw.view(), 1, result);
+                result.reshape(kChunk, count);
+                set_product(tabulate(run, at, derivative, table), raw.view(), count, result.column(0));
                 const Index used = std::min(kChunk, runs_.size(run) - at);
                 if (directions != nullptr) {
                     across.reset(kChunk, count);

@@ -41,8 +41,9 @@ struct Runs {
 using Jet = std::array<double, 3>;
 
 // Sets column i of `result` to the element's functions under jets[i] at point numbers[i].
+// The same for `more`, if given, comes at little extra cost.
 void trace(const Element& element, const Point* points, const Index* numbers, const Jet* jets,
-           Index count, Dense& result);
+           Index count, Dense& result, const Jet* more_jets = nullptr, Dense* more = nullptr);
 
 class ElementPoints {
 public:

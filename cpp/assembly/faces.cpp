@@ -41,7 +41,7 @@ void scale_columns(const Dense& from, const std::vector<double>& factors, Dense&
 
 class Faces::Builder {
 public:
-    using Blocks = std::array<Dense, 3>;  // (0, 0), (1, 0) and (1, 1)
+    using Blocks = std::array<Dense, 3>;  // (0, 0), (1, 0) and (1, 1); the squares as lower triangles
 
     Builder(const Elements& elements, const std::vector<FacePoint>& points, Faces& faces)
         : elements_(elements),
@@ -74,14 +74,21 @@ public:
         const Index* numbers = faces_.runs_.numbers(run);
         face.sides = element(run, 1) < 0 ? 1 : 2;
         std::vector<Jet> jets(count);
+        std::vector<Jet> slopes(count);
+        thread_local Dense flux;
         std::vector<double> resistances(count);
         for (Index i = 0; i < count; ++i) resistances[i] = points_[numbers[i]].resistance;
         for (int s = 0; s < face.sides; ++s) {
             for (Index i = 0; i < count; ++i) {
                 jets[i] = {faces_.roots_[numbers[i]] * (s == 0 ? 1 : points_[numbers[i]].factor), 0, 0};
             }
+            const bool owner = s == owner_[run];
+            for (Index i = 0; i < count && owner; ++i) {
+                const Point conormal = faces_.roots_[numbers[i]] * points_[numbers[i]].conormals[s];
+                slopes[i] = {0, conormal.real(), conormal.imag()};
+            }
             trace(*elements_.list[element(run, s)], places_[s].data(), numbers, jets.data(), count,
-                  face.mismatch[s]);
+                  face.mismatch[s], owner ? slopes.data() : nullptr, owner ? &flux : nullptr);
             face.first[s] = elements_.offsets[element(run, s)];
             face.outflow[s].reset(face.mismatch[s].rows(), count);
         }
@@ -91,7 +98,7 @@ public:
             }
         }
         if (owner_[run] >= 0) {
-            add_nitsche(run, resistances, blocks);
+            add_nitsche(run, flux, resistances, blocks);
         } else {
             for (const double resistance : resistances) face.penalties.push_back(1 / resistance);
         }
@@ -101,7 +108,6 @@ public:
                 multiply(face.mismatch[s], face.outflow[t].transposed(), 1, blocks[s + t],
                          s == t ? Skip::kUpperResult : Skip::kNothing);
             }
-            blocks[Index{2} * s].mirror();
         }
         if (owner_[run] < 0) face.mismatch = {};
         if (*numbers >= faces_.with_data_) {
@@ -138,19 +144,11 @@ private:
         ++owned_[element(run, owner)];
     }
 
-    void add_nitsche(Index run, const std::vector<double>& resistances, Blocks& blocks) {
+    void add_nitsche(Index run, const Dense& flux, const std::vector<double>& resistances, Blocks& blocks) {
         Face& face = faces_.faces_[run];
         const Index count = faces_.runs_.size(run);
-        const Index* numbers = faces_.runs_.numbers(run);
         const int owner = owner_[run];
         const std::int64_t e = element(run, owner);
-        std::vector<Jet> jets(count);
-        for (Index i = 0; i < count; ++i) {
-            const Point conormal = faces_.roots_[numbers[i]] * points_[numbers[i]].conormals[owner];
-            jets[i] = {0, conormal.real(), conormal.imag()};
-        }
-        Dense flux;
-        trace(*elements_.list[e], places_[owner].data(), numbers, jets.data(), count, flux);
         for (int t = 0; t <= owner; ++t) {
             multiply(flux, face.mismatch[t].transposed(), -1, blocks[owner + t],
                      t == owner ? Skip::kUpperResult : Skip::kNothing);
@@ -161,7 +159,7 @@ private:
         face.lifting.reset(flux.rows(), count);
         multiply(inverse_[e], flux.view(), std::sqrt(kLiftingSafety * owned_[e]), face.lifting);
         // outflow += mismatch liftingᵀ lifting, in the cheaper order.
-        Dense inner;
+        thread_local Dense inner;
         if (count < flux.rows()) {
             Dense turned(count, flux.rows());
             turned.add_transposed(face.lifting);
@@ -223,6 +221,7 @@ Faces::Faces(const Elements& elements, const std::vector<FacePoint>& points, Ind
             matrix.diagonal(b).add(blocks[k][2]);
         }
     }
+    for (int e = 0; e < matrix.blocks(); ++e) matrix.diagonal(e).mirror();
 }
 
 void Faces::load(const double* data, double* result) const {

@@ -13,10 +13,6 @@ namespace {
 // A function made of raw ones this much larger than itself carries their round-off into the matrix.
 constexpr double kMostCancellation = 1e9;
 
-Index raw_index(int first, int second) {
-    return Index{first + second} * (first + second + 1) / 2 + second;
-}
-
 Index count_raw(int degree, const Corners& corners) {
     require(degree >= 1 && degree <= kMaxElementDegree, "an element's degree is out of range");
     Index count = raw_index(degree + 1, 0);
@@ -72,12 +68,12 @@ void gather(const Point* points, const Index* numbers, Index count, Chunk& x, Ch
 }
 
 Element::Element(int degree, Corners corners, const Point* points, const double* weights,
-                 Index count)
+                 Index count, const LineRule& outline)
     : degree_(degree), corners_(std::move(corners)), raw_size_(count_raw(degree, corners_)) {
     fit_frame(points, weights, count);
     const Dense triangle = compress(points, weights, count);
-    orthonormalize(triangle);
-    integrate_gradients(triangle);
+    transform_ = orthonormalize(triangle, raw_size_, grades_);
+    integrate_gradients(triangle, outline);
 }
 
 Element::Element(int degree, Corners corners, const Frame& frame, Dense transform)
@@ -132,7 +128,7 @@ void Element::fit_frame(const Point* points, const double* weights, Index count)
 void Element::tabulate_polynomials(const Chunk& x, const Chunk& y, bool slopes,
                                    RawTable& table) const {
     const auto fit = [this](Dense& part) {
-        if (part.columns() != raw_size_) part.reset(kChunk, raw_size_);
+        if (part.columns() != raw_size_) part.reshape(kChunk, raw_size_);
     };
     fit(table.values);
     std::array<Legendre, 2> values;
@@ -150,15 +146,19 @@ void Element::tabulate_polynomials(const Chunk& x, const Chunk& y, bool slopes,
     }
     const Frame frame = frame_;
     for (int j = 0; j <= degree_; ++j) {
+        // Local copies cannot alias the table, so the loops need no checks.
+        const Chunk first = values[0][j];
         for (int k = 0; j + k <= degree_; ++k) {
-            double* column = table.values.column(raw_index(j, k));
-            for (Index i = 0; i < kChunk; ++i) column[i] = values[0][j][i] * values[1][k][i];
+            const Index column = raw_index(j, k);
+            Chunk product;
+            for (Index i = 0; i < kChunk; ++i) product[i] = first[i] * values[1][k][i];
+            std::copy(product.begin(), product.end(), table.values.column(column));
             for (int a = 0; a < 2 && slopes; ++a) {
-                column = (a == 0 ? table.dx : table.dy).column(raw_index(j, k));
                 for (Index i = 0; i < kChunk; ++i) {
-                    column[i] = frame[2 + a] * derivatives[0][j][i] * values[1][k][i] +
-                                frame[4 + a] * values[0][j][i] * derivatives[1][k][i];
+                    product[i] = frame[2 + a] * derivatives[0][j][i] * values[1][k][i] +
+                                 frame[4 + a] * first[i] * derivatives[1][k][i];
                 }
+                std::copy(product.begin(), product.end(), (a == 0 ? table.dx : table.dy).column(column));
             }
         }
     }
@@ -166,6 +166,10 @@ void Element::tabulate_polynomials(const Chunk& x, const Chunk& y, bool slopes,
 
 void Element::tabulate(const Chunk& x, const Chunk& y, bool slopes, RawTable& table) const {
     tabulate_polynomials(x, y, slopes, table);
+    tabulate_corners(x, y, slopes, table);
+}
+
+void Element::tabulate_corners(const Chunk& x, const Chunk& y, bool slopes, RawTable& table) const {
     Index j = polynomials();
     for (const auto& corner : corners_) {
         corner->tabulate(x, y, degree_, table.values.column(j),
@@ -202,8 +206,9 @@ Dense Element::compress(const Point* points, const double* weights, Index count)
     });
 }
 
-void Element::orthonormalize(const Dense& triangle) {
-    const Index n = raw_size_;
+// The first `count` raw functions, by rising grade.
+Dense Element::orthonormalize(const Dense& triangle, Index count, std::vector<int>& grades) const {
+    const Index n = count;
     std::vector<int> grade;
     for (int d = 0; d <= degree_; ++d) grade.insert(grade.end(), d + 1, d);
     for (const auto& corner : corners_) {
@@ -220,6 +225,7 @@ void Element::orthonormalize(const Dense& triangle) {
         norms[order[j]] = std::sqrt(std::inner_product(from, from + order[j] + 1, from, 0.0));
     }
     Dense functions(n, n);
+    functions.reshape(n, 0);
     std::vector<double> known(n);
     std::vector<double> shares(n);
     Index kept = 0;
@@ -233,48 +239,16 @@ void Element::orthonormalize(const Dense& triangle) {
         for (Index i = 0; i < n; ++i) gross = std::max(gross, std::abs(known[i]) * norms[i]);
         const double net = sorted(kept, j);
         if (!(kMostCancellation * std::abs(net) > gross)) continue;
+        functions.reshape(n, kept + 1);
         for (Index i = 0; i < n; ++i) functions(i, kept) = known[i] / net;
-        grades_.push_back(grade[order[j]]);
+        grades.push_back(grade[order[j]]);
         ++kept;
     }
     require(kept > 0, "an element's points are not finite");
-    transform_.reset(kept, n);
-    transform_.add_transposed(functions);
-    transform_(0, 0) = std::abs(transform_(0, 0));
-}
-
-// A polynomial's derivative is a sum of others, so the triangle holds it too.
-void Element::integrate_gradients(const Dense& triangle) {
-    const Index rows = triangle.rows();
-    const Index singular = raw_size_ - polynomials();
-    std::array<Dense, 2> local{Dense(rows, raw_size_), Dense(rows, raw_size_)};
-    for (int a = 0; a < 2; ++a) {
-        for (int j = 1; j <= degree_; ++j) {
-            for (int k = 0; j + k <= degree_; ++k) {
-                const auto at = [a, k](int d) { return a == 0 ? raw_index(d, k) : raw_index(k, d); };
-                double* to = local[a].column(at(j));
-                const double* lower = triangle.column(at(j - 1));
-                if (j > 1) std::copy_n(local[a].column(at(j - 2)), rows, to);
-                for (Index i = 0; i < rows; ++i) to[i] += (2 * j - 1) * lower[i];
-            }
-        }
-    }
-    laplacian_.reset(size(), size());
-    Dense raw;
-    Dense own;
-    for (int a = 0; a < 2; ++a) {
-        raw.reset(rows, raw_size_);
-        raw.add(local[0], frame_[2 + a]);
-        raw.add(local[1], frame_[4 + a]);
-        for (Index k = 0; k < singular; ++k) {
-            std::copy_n(triangle.column(raw_size_ + a * singular + k), rows,
-                        raw.column(polynomials() + k));
-        }
-        own.reset(size(), rows);
-        multiply(transform_, raw.transposed(), 1, own);
-        multiply(own, own.transposed(), 1, laplacian_, Skip::kUpperResult);
-    }
-    laplacian_.mirror();
+    Dense transform(kept, n);
+    transform.add_transposed(functions);
+    transform(0, 0) = std::abs(transform(0, 0));
+    return transform;
 }
 
 }  // namespace cutspline

@@ -7,12 +7,18 @@
 
 #include "basis/corner.hpp"
 #include "dense/dense.hpp"
+#include "rules/line_rule.hpp"
 
 namespace cutspline {
 
 constexpr int kMaxElementDegree = 20;
 
 using Corners = std::vector<std::shared_ptr<const Corner>>;
+
+// Of the raw polynomial with these degrees along the two axes.
+inline Index raw_index(int first, int second) {
+    return Index{first + second} * (first + second + 1) / 2 + second;
+}
 
 // The raw functions at one chunk of points, a column each.
 struct RawTable {
@@ -29,7 +35,9 @@ public:
     using Frame = std::array<double, 6>;
 
     // Orthonormal under this rule. Raw functions that the others all but span are left out.
-    Element(int degree, Corners corners, const Point* points, const double* weights, Index count);
+    // A rule on its whole `outline` makes up for what the other one misses near corners.
+    Element(int degree, Corners corners, const Point* points, const double* weights, Index count,
+            const LineRule& outline);
     // As it was saved; such an element only evaluates.
     Element(int degree, Corners corners, const Frame& frame, Dense transform);
 
@@ -49,10 +57,13 @@ public:
     void tabulate_polynomials(const Chunk& x, const Chunk& y, bool slopes, RawTable& table) const;
 
 private:
+    void tabulate_corners(const Chunk& x, const Chunk& y, bool slopes, RawTable& table) const;
     void fit_frame(const Point* points, const double* weights, Index count);
     Dense compress(const Point* points, const double* weights, Index count) const;
-    void orthonormalize(const Dense& triangle);
-    void integrate_gradients(const Dense& triangle);
+    Dense orthonormalize(const Dense& triangle, Index count, std::vector<int>& grades) const;
+    Dense differentiate(const Dense& images, int axis) const;
+    void integrate_gradients(const Dense& triangle, const LineRule& outline);
+    Dense outline_products(const Dense& tests, const LineRule& outline) const;
 
     int degree_;
     Corners corners_;

@@ -111,12 +111,8 @@ void Factors::eliminate(Column& column, int threads) {
     thread_local Dense original;
     for (Dense& block : column.lower) {
         original = block;
-        block.reset(block.rows(), block.columns());
-        if (cholesky_) {
-            multiply(original, column.pivot.transposed(), 1, block, Skip::kLowerRight);
-        } else {
-            multiply(original, column.pivot.view(), 1, block);
-        }
+        set_product(original, cholesky_ ? column.pivot.transposed() : column.pivot.view(), block.columns(), block.column(0),
+                    cholesky_ ? Skip::kLowerRight : Skip::kNothing);
         height += static_cast<double>(block.rows());
     }
     const bool large = height * height * static_cast<double>(column.size) > kWorthAThread;

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <stdexcept>
 #include <type_traits>
+#include <utility>
 #include <vector>
 
 #include "qr/lane.hpp"
@@ -16,7 +17,7 @@ constexpr int kTileLanes = kPacket == 8 ? 3 : 1;
 constexpr int kTileColumns = kPacket == 8 ? 8 : (kPacket == 4 ? 6 : 3);
 
 template <int Lanes, int Columns>
-void tile(const double* a, Index stride, Strided b, Index depth, double factor, double* c) {
+void tile(const double* a, Index stride, Strided b, Index depth, double factor, double* c, bool adding) {
     Lane sum[Columns][Lanes];
     for (auto& column : sum) {
         for (Lane& lane : column) lane = Lane::zero();
@@ -32,7 +33,7 @@ void tile(const double* a, Index stride, Strided b, Index depth, double factor, 
     for (Index j = 0; j < Columns; ++j) {
         for (Index i = 0; i < Lanes; ++i) {
             double* to = c + j * stride + i * kLane;
-            Lane result = Lane::load(to);
+            Lane result = adding ? Lane::load(to) : Lane::zero();
             result.add(broadcast(factor), sum[j][i]);
             result.store(to);
         }
@@ -40,7 +41,7 @@ void tile(const double* a, Index stride, Strided b, Index depth, double factor, 
 }
 
 template <int Columns>
-void strip(const Dense& a, Strided b, Index first, Index depth, double factor, double* c) {
+void strip(const Dense& a, Strided b, Index first, Index depth, double factor, double* c, bool adding) {
     const Index stride = a.stride();
     for (Index i = first; i < stride;) {
         const Index left = (stride - i) / kLane;
@@ -48,8 +49,29 @@ void strip(const Dense& a, Strided b, Index first, Index depth, double factor, d
         const auto run = lanes == 1   ? tile<1, Columns>
                          : lanes == 2 ? tile<std::min(2, kTileLanes), Columns>
                                       : tile<kTileLanes, Columns>;
-        run(a.column(0) + i, stride, b, depth, factor, c + i);
+        run(a.column(0) + i, stride, b, depth, factor, c + i, adding);
         i += lanes * kLane;
+    }
+}
+
+auto column_tile(Index lanes) {
+    return lanes == 1 ? tile<1, 1> : (lanes == 2 ? tile<std::min(2, kTileLanes), 1> : tile<kTileLanes, 1>);
+}
+
+// The widest strip for so many columns.
+auto strip_for(Index left) {
+    return left >= kTileColumns ? std::pair(Index{kTileColumns}, &strip<kTileColumns>)
+           : left >= 3          ? std::pair(Index{3}, &strip<3>)
+                                : std::pair(Index{1}, &strip<1>);
+}
+
+void product(const Dense& a, Strided b, double factor, Index columns, double* c, Skip skip, bool adding) {
+    for (Index j = 0; j < columns;) {
+        const auto [count, run] = strip_for(columns - j);
+        const Index first = skip == Skip::kUpperResult ? j / kLane * kLane : 0;
+        const Index depth = skip == Skip::kLowerRight ? j + count : a.columns();
+        run(a, {b.data + j * b.across, b.down, b.across}, first, depth, factor, c + j * a.stride(), adding);
+        j += count;
     }
 }
 
@@ -73,11 +95,16 @@ Dense& Dense::operator=(const Dense& other) {
     return *this;
 }
 
-void Dense::reset(Index rows, Index columns) {
+void Dense::reshape(Index rows, Index columns) {
     rows_ = rows;
     columns_ = columns;
     stride_ = padded(rows);
-    std::fill_n(values_.reserve(stride_ * columns_), stride_ * columns_, 0.0);
+    values_.reserve(stride_ * columns_);
+}
+
+void Dense::reset(Index rows, Index columns) {
+    reshape(rows, columns);
+    std::fill_n(column(0), stride_ * columns_, 0.0);
 }
 
 void Dense::add(const Dense& other, double factor) {
@@ -98,12 +125,9 @@ void Dense::mirror() {
 
 void Dense::add_product_to(const double* x, double factor, double* y) const {
     for (Index i = 0; i < rows_; i += Index{kTileLanes} * kLane) {
-        double sum[kTileLanes * kLane] = {};
-        const Index lanes = (stride_ - i) / kLane;
-        const auto run = lanes == 1   ? tile<1, 1>
-                         : lanes == 2 ? tile<std::min(2, kTileLanes), 1>
-                                      : tile<kTileLanes, 1>;
-        run(column(0) + i, stride_, {x, 1, 0}, columns_, factor, sum);
+        double sum[kTileLanes * kLane];
+        const auto run = column_tile((stride_ - i) / kLane);
+        run(column(0) + i, stride_, {x, 1, 0}, columns_, factor, sum, false);
         const Index count = std::min(Index{kTileLanes} * kLane, rows_ - i);
         for (Index k = 0; k < count; ++k) y[i + k] += sum[k];
     }
@@ -131,23 +155,17 @@ void Dense::add_transposed_to(const double* x, double factor, double* y) const {
 }
 
 void multiply(const Dense& a, Strided b, double factor, Dense& c, Skip skip) {
-    for (Index j = 0; j < c.columns();) {
-        const Index left = c.columns() - j;
-        const Index count = left >= kTileColumns ? kTileColumns : (left >= 3 ? 3 : 1);
-        const Index first = skip == Skip::kUpperResult ? j / kLane * kLane : 0;
-        const Index depth = skip == Skip::kLowerRight ? j + count : a.columns();
-        const auto run = count == 1 ? strip<1> : (count == 3 ? strip<3> : strip<kTileColumns>);
-        run(a, {b.data + j * b.across, b.down, b.across}, first, depth, factor, c.column(j));
-        j += count;
-    }
+    product(a, b, factor, c.columns(), c.column(0), skip, true);
+}
+
+void set_product(const Dense& a, Strided b, Index count, double* to, Skip skip) {
+    product(a, b, 1, count, to, skip, false);
 }
 
 void divide_by_triangle(Dense& a, const Dense& upper) {
     for (Index j = 0; j < a.columns();) {
-        const Index left = a.columns() - j;
-        const Index count = left >= kTileColumns ? kTileColumns : (left >= 3 ? 3 : 1);
-        const auto run = count == 1 ? strip<1> : (count == 3 ? strip<3> : strip<kTileColumns>);
-        run(a, {upper.column(j), 1, upper.stride()}, 0, j, -1, a.column(j));
+        const auto [count, run] = strip_for(a.columns() - j);
+        run(a, {upper.column(j), 1, upper.stride()}, 0, j, -1, a.column(j), true);
         for (Index k = j; k < j + count; ++k) {
             const double scale = 1 / upper(k, k);
             for (Index i = 0; i < a.stride(); i += kLane) {
@@ -176,7 +194,7 @@ void cholesky(const Dense& a, Dense& factor) {
         double* own = factor.column(j);
         const Index first = j / kLane * kLane;
         std::copy(a.column(j) + j, a.column(j) + n, own + j);
-        strip<1>(factor, {factor.column(0) + j, stride, 0}, first, j, -1, own);
+        strip<1>(factor, {factor.column(0) + j, stride, 0}, first, j, -1, own, true);
         if (!(a(j, j) > 0 && std::isfinite(own[j]))) {
             throw std::domain_error("the matrix is not positive definite, or not finite");
         }
@@ -197,10 +215,10 @@ void invert_cholesky(Dense& a) {
     a.reset(n, n);
     for (Index j = n - 1; j >= 0; --j) {
         const double scale = 1 / factor(j, j);
-        for (Index i = (j + 1) / kLane * kLane; i < stride && j + 1 < n; i += kLane) {
-            const Index depth = std::min(i + kLane, n) - (j + 1);
-            tile<1, 1>(a.column(j + 1) + i, stride, {factor.column(j) + j + 1, 1, 0}, depth, -scale,
-                       a.column(j) + i);
+        for (Index i = (j + 1) / kLane * kLane; i < stride && j + 1 < n; i += Index{kTileLanes} * kLane) {
+            const Index lanes = std::min<Index>((stride - i) / kLane, kTileLanes);
+            const Index depth = std::min(i + lanes * kLane, n) - (j + 1);
+            column_tile(lanes)(a.column(j + 1) + i, stride, {factor.column(j) + j + 1, 1, 0}, depth, -scale, a.column(j) + i, false);
         }
         a(j, j) = scale;
     }

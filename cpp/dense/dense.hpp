@@ -31,7 +31,8 @@ public:
     Dense& operator=(Dense&&) noexcept = default;
     ~Dense() = default;
 
-    void reset(Index rows, Index columns);  // to zeros
+    void reset(Index rows, Index columns);    // to zeros
+    void reshape(Index rows, Index columns);  // keeps the entries if it only drops columns
 
     Index rows() const { return rows_; }
     Index columns() const { return columns_; }
@@ -65,6 +66,9 @@ enum class Skip : std::uint8_t {
 
 // c += factor a b
 void multiply(const Dense& a, Strided b, double factor, Dense& c, Skip skip = Skip::kNothing);
+
+// Sets `count` columns, from `to` on and a.stride() apart, to those of a b.
+void set_product(const Dense& a, Strided b, Index count, double* to, Skip skip = Skip::kNothing);
 
 // a = a / upper, by substitution.
 void divide_by_triangle(Dense& a, const Dense& upper);

@@ -17,7 +17,7 @@ constexpr double kReach = 0.45;
 constexpr double kClose = 0.12;  // and beyond this one they need help with the leading terms only
 constexpr std::size_t kMostCorners = 8;  // of one element; its cost grows with their square
 // What is left of a corner function beside the polynomials looks like one of a higher degree.
-const int kEnrichedExtra = std::getenv("EX") ? atoi(std::getenv("EX")) : 1;
+constexpr int kEnrichedExtra = 1;
 constexpr std::size_t kWorthAThread = 3000;  // points
 
 std::size_t digest(const void* data, std::size_t bytes, std::size_t seed) {
@@ -29,6 +29,10 @@ double distance(const Box& box, Point point) {
     const Point below = box.lower - point;
     const Point above = point - box.upper;
     return length({std::max({below.real(), above.real(), 0.0}), std::max({below.imag(), above.imag(), 0.0})});
+}
+
+std::array<double, 4> line(Point from, Point to) {
+    return {from.real(), from.imag(), to.real() - from.real(), to.imag() - from.imag()};
 }
 
 Integrand joined(Integrand own, const Integrand& other, Point shift) {
@@ -74,6 +78,12 @@ ElementSpace::ElementSpace(std::shared_ptr<const Cut> given, const std::vector<s
     for (std::size_t k = 0; earlier != nullptr && k < earlier->digests_.size(); ++k) {
         known[earlier->digests_[k]] = earlier->elements->list[k];
     }
+    std::vector<std::vector<std::size_t>> pieces(count);
+    std::vector<std::vector<std::size_t>> faces(count);  // twice the number, plus the side
+    for (std::size_t k = 0; k < cut->pieces.size(); ++k) pieces[agglomerates.owner[cut->piece_element[k]]].push_back(k);
+    for (std::size_t k = 0; k < 2 * agglomerates.faces.size(); ++k) {
+        faces[agglomerates.owner[agglomerates.faces[k / 2].pieces[k % 2]]].push_back(k);
+    }
     digests_.resize(count);
     std::vector<std::shared_ptr<const Element>> list(count);
     parallel_for(count, start.back() < kWorthAThread ? 1 : threads, [&](Index begin, Index end) {
@@ -85,11 +95,28 @@ ElementSpace::ElementSpace(std::shared_ptr<const Cut> given, const std::vector<s
             const auto found = known.find(key);
             list[e] = found != known.end()
                           ? found->second
-                          : std::make_shared<const Element>(degree[e], own[e], points, rule.weights.data() + start[e], size);
+                          : std::make_shared<const Element>(degree[e], own[e], points, rule.weights.data() + start[e], size, outline(e, pieces[e], faces[e]));
             interrupt.check();
         }
     });
     for (auto& element : list) elements->append(std::move(element));
+}
+
+// Anticlockwise around an element, if it has corner functions.
+LineRule ElementSpace::outline(Index element, const std::vector<std::size_t>& pieces,
+                               const std::vector<std::size_t>& faces) const {
+    LineRule result;
+    const Integrand& integrand = integrands_[element];
+    if (integrand.singularities.empty()) return result;
+    for (const std::size_t k : pieces) {
+        const Piece& piece = cut->pieces[k];
+        result.add(0, cut->boundary.arc(piece.arc), piece.s[0], piece.s[1], integrand);
+    }
+    for (const std::size_t k : faces) {
+        const auto& ends = agglomerates.faces[k / 2].ends;
+        result.add(0, {line(ends[k % 2], ends[1 - k % 2]).data(), 1}, 0, 1, integrand);
+    }
+    return result;
 }
 
 void ElementSpace::enrich(const std::vector<SingularPoint>& singular) {
@@ -154,12 +181,10 @@ LineRule ElementSpace::inner_faces() const {
     LineRule result;
     std::int64_t k = 0;
     for (const auto& [pieces, ends] : agglomerates.faces) {
-        const Point along = ends[1] - ends[0];
-        const std::array<double, 4> line{ends[0].real(), ends[0].imag(), along.real(), along.imag()};
         const auto side = [&, &pieces = pieces](int which) -> const Integrand& {
             return integrands_[agglomerates.owner[pieces[which]]];
         };
-        result.add(k++, {line.data(), 1}, 0, 1, joined(side(0), side(1), 0));
+        result.add(k++, {line(ends[0], ends[1]).data(), 1}, 0, 1, joined(side(0), side(1), 0));
     }
     return result;
 }

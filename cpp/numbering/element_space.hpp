@@ -41,6 +41,7 @@ public:
     std::vector<std::int64_t> rule_pieces;  // each point's element of the cut
 
 private:
+    LineRule outline(Index element, const std::vector<std::size_t>& pieces, const std::vector<std::size_t>& faces) const;
     void enrich(const std::vector<SingularPoint>& singular);
 
     std::vector<Integrand> integrands_;

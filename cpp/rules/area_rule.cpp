@@ -7,6 +7,7 @@ namespace cutspline {
 namespace {
 
 constexpr int kDeepest = 60;
+constexpr double kCrowding = 1.5;  // points that crowd at the ends are so much sparser in between
 // An error near a mild corner excites only short waves, which weigh little in the solution.
 constexpr double kSparedDigits = 2;
 constexpr double kMostFlare = 3;
@@ -36,8 +37,10 @@ public:
             add_fan(patch, needs);
         } else {
             const auto rule = [&](int axis) {
-                const auto [first, last] = needs.tipped[axis];
-                return tipped_gauss(needs.counts[axis], first, last, integrand_.digits);
+                const auto [first, last] = needs.crowded[axis];
+                const double count = needs.counts[axis];
+                const double more = std::max(kCrowding * count, integrand_.digits + 1);
+                return crowded_gauss(static_cast<int>(first || last ? more : count), first, last);
             };
             rule_.add_tensor(trapezoid_, patch, rule(0), rule(1));
         }
@@ -53,7 +56,7 @@ private:
         double worst = 0;
         const Singularity* touched = nullptr;  // on a vertex
         std::array<int, 2> vertex{};
-        std::array<std::array<bool, 2>, 2> tipped{};  // each axis's ends with a mild singularity
+        std::array<std::array<bool, 2>, 2> crowded{};  // each axis's ends with a mild singularity
         bool tip = false;  // whether the side at that vertex is a point
     };
 
@@ -112,8 +115,8 @@ private:
         }
         if (vertex[0] >= 0 && singularity.mild() && !has_strong_vertex(quad)) {
             const bool tip = length(quad[vertex[0]][1] - quad[vertex[0]][0]) < 2 * near;
-            needs.tipped[0][vertex[0]] = true;
-            needs.tipped[1][vertex[1]] |= !tip;
+            needs.crowded[0][vertex[0]] = true;
+            needs.crowded[1][vertex[1]] |= !tip;
             return;
         }
         const bool fan = vertex[0] >= 0 && needs.touched == nullptr;

@@ -51,24 +51,15 @@ Gauss graded_gauss(int count, int power) {
     return rule;
 }
 
-Gauss tipped_gauss(int count, bool first, bool last, double digits) {
-    if (!first && !last) return gauss(count);
-    count = std::max(count, static_cast<int>(std::ceil(digits)));
-    // The middle rule's own first few points would lie within this share of its ends.
-    static const double K = std::getenv("TK") ? atof(std::getenv("TK")) : 0.5;
-    static const double J = std::getenv("TJ") ? atof(std::getenv("TJ")) : 0.55;
-    const double tip = K * digits / (count * count);
-    const Gauss& end = gauss(static_cast<int>(std::ceil(J * digits)));
-    Gauss rule;
-    const auto add = [&rule](const Gauss& part, double from, double to) {
-        for (std::size_t i = 0; i < part.nodes.size(); ++i) {
-            rule.nodes.push_back(from + (to - from) * part.nodes[i]);
-            rule.weights.push_back((to - from) * part.weights[i]);
-        }
-    };
-    if (first) add(end, 0, tip);
-    add(gauss(count), first ? tip : 0, last ? 1 - tip : 1);
-    if (last) add(end, 1 - tip, 1);
+Gauss crowded_gauss(int count, bool first, bool last) {
+    Gauss rule = gauss(count);
+    for (std::size_t i = 0; i < rule.nodes.size() && (first || last); ++i) {
+        const double t = first ? rule.nodes[i] : 1 - rule.nodes[i];
+        // One end gets the first half of the map for both, which is gentler than t².
+        const double x = first && last ? t * t * (3 - 2 * t) : t * t * (3 - t) / 2;
+        rule.weights[i] *= first && last ? 6 * t * (1 - t) : 1.5 * t * (2 - t);
+        rule.nodes[i] = first ? x : 1 - x;
+    }
     return rule;
 }
 

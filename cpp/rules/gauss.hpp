@@ -29,9 +29,8 @@ const Gauss& gauss(int count);
 // The same rule in t, for an integral over t^power.
 Gauss graded_gauss(int count, int power);
 
-// With a short rule of its own at the first end, the last, or both, for a mild singularity there.
-// Unlike a change of variable, that keeps polynomials exact.
-Gauss tipped_gauss(int count, bool first, bool last, double digits);
+// With points that crowd quadratically towards the first end, the last, or both.
+Gauss crowded_gauss(int count, bool first, bool last);
 
 // For products of two polynomials of this degree, over `share` of their domain's width.
 int polynomial_count(int degree, double share, double digits);

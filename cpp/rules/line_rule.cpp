@@ -7,7 +7,8 @@ namespace cutspline {
 namespace {
 
 constexpr int kDeepest = 60;
-const double kSparedMild = std::getenv("SL") ? atof(std::getenv("SL")) : 1.5;  // digits
+// An error near a mild corner excites only short waves, which weigh little in the solution.
+constexpr double kSparedDigits = 1.5;
 constexpr double kInnermost = 0.15;  // the share of a stretch that gets the graded rule
 
 // Gauss's rule in t, with s = t^power. A higher power would put points within round-off of the end.
@@ -37,7 +38,7 @@ void LineRule::add(std::int64_t owner, const Arc& arc, double first, double last
     count = std::max(count, bending_count(arc, first, last, integrand.digits + 2));
     const double most = std::max<double>(count, 2 * integrand.digits);
     const auto wanted = [&](const Singularity& singularity) {
-        return integrand.digits + (singularity.mild() ? -kSparedMild : 1);
+        return integrand.digits + (singularity.mild() ? -kSparedDigits : 1);
     };
     std::array<const Singularity*, 2> touched{};
     double at = -1;

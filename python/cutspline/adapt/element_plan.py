@@ -1,6 +1,6 @@
 """The first plan for elements, and the next one after each estimate."""
 
-import math,os
+import math
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from .singularities import HIGHEST_DEGREE, find_singularities
 
 _FEWEST_CELLS = 4  # fewer would need degrees that cost more
 _CELLS_PER_BEND = 1.5  # for each full turn that the boundaries make
-_MOST_CORNERS = int(os.environ.get("MC",7))  # in a cell; an element takes a few more, for those nearby
+_MOST_CORNERS = 5  # in a cell; an element takes a few more, for those nearby
+_SHARP = 0.03  # radians; corners that turn by less are left to the estimate
+_DETAIL = 40  # the widest cell around a short side, in its lengths
 _MANY_CORNERS = 4  # for each cell
 _MOST_STRETCH = 3  # of the first cells, in a long and thin shape
 _LOWEST_DEGREE = 4  # the estimate needs two pairs of degrees above the constant
@@ -41,7 +43,7 @@ def element_plan(
         degree = max(degree - 2 - 2 * (cells > 500), _LOWEST_DEGREE)
     singularities = find_singularities(layout, target, duration)
     if max(map(len, singularities)) > _MANY_CORNERS * cells:  # they will bring more cells
-        degree = max(degree - int(os.environ.get("DD",0)), _LOWEST_DEGREE)
+        degree = max(degree - 2, _LOWEST_DEGREE)
     cells = min(cells, budget / 2 / _size(degree))
     aspect = (upper[0] - lower[0]) / (upper[1] - lower[1])
     counts = [
@@ -68,16 +70,25 @@ def _size(degrees: "Ints | int") -> "Floats":
 
 
 def _part_corners(plan: ElementPlan, budget: int) -> ElementPlan:
-    """Halve cells that hold more sharp corners than an element takes."""
-    distinct = dict.fromkeys(plan.singularities)
-    sharp = [s.points[: len(s)][s.sharpness[: len(s)] > 0.03] for s in distinct]
-    while max(map(len, sharp)) > _MOST_CORNERS:
+    """Halve cells that hold more sharp corners than an element takes, or too fine a detail."""
+    distinct = [s for s in dict.fromkeys(plan.singularities) if len(s)]
+    while any(len(s) > _MOST_CORNERS or s.details.min() < np.inf for s in distinct):
         grid = plan.grid
-        counts = np.max([np.bincount(grid.locate(p), minlength=len(grid.child)) for p in sharp], 0)
-        crowded = (counts > _MOST_CORNERS).nonzero()[0]
-        if (len(grid.leaves) + 3 * len(crowded)) * _size(plan.degree) > budget / 4:
+        crowded, widths = (
+            np.zeros(len(grid.child), dtype=bool),
+            (grid.upper - grid.lower).max(axis=1),
+        )
+        for own in distinct:
+            nodes = grid.locate(own.points[: len(own)])
+            sharp = own.sharpness[: len(own)] > _SHARP
+            crowded |= np.bincount(nodes, sharp, len(crowded)) > _MOST_CORNERS
+            crowded[nodes[widths[nodes] > _DETAIL * own.details]] = True
+        if (
+            not crowded.any()
+            or (len(grid.leaves) + 3 * crowded.sum()) * _size(plan.degree) > budget / 4
+        ):
             break
-        plan = plan.split(crowded)
+        plan = plan.split(crowded.nonzero()[0])
         if plan.grid is grid:
             break
     return plan
@@ -97,7 +108,8 @@ def finer_elements(estimate: Estimate, aims: Floats | float, room: float) -> Ele
     needed, decay = needed[worst, every], decays[worst, every]
     degrees = np.concatenate([space.degrees for space in spaces])
     levels = np.concatenate([s.cut.cells[s.seeds, 0] for s in spaces])
-    raised, halve = _cheapest(degrees, decay, needed, levels)
+    plain = np.concatenate([s.enrichment.start[1:] == s.enrichment.start[:-1] for s in spaces])
+    raised, halve = _cheapest(degrees, decay, needed, levels, plain)
     cost = (1 + 3 * halve) * _size(raised) - _size(degrees)
     order = needed.argsort()
     afforded = np.zeros(len(cost), dtype=bool)
@@ -116,15 +128,23 @@ def finer_elements(estimate: Estimate, aims: Floats | float, room: float) -> Ele
     return None if np.array_equal(finer.degrees, plan.degrees) else finer
 
 
-def _cheapest(degrees: Ints, decay: Floats, needed: Floats, levels: Ints) -> tuple[Ints, Bools]:
+def _cheapest(
+    degrees: Ints, decay: Floats, needed: Floats, levels: Ints, plain: Bools
+) -> tuple[Ints, Bools]:
     """The degree, and whether to halve, that should reduce each error by the `needed` factor."""
     gain, wanted = -np.log(np.maximum(decay, _FASTEST)) / 2, -np.log(needed)
     raised = degrees + np.maximum(np.ceil(wanted / gain - 0.2), 2)
     # On halves, degree p leaves 2^-p of the error that it does on the whole.
     halved = np.ceil((wanted + gain * degrees) / (gain + np.log(2)) + 0.5)
-    halved = np.clip(halved, np.maximum(degrees - 4, _LOWEST_DEGREE), np.minimum(degrees + 2, HIGHEST_DEGREE))
+    halved = np.clip(
+        halved,
+        np.maximum(degrees - 2 * plain, _LOWEST_DEGREE),
+        np.minimum(degrees + 2, HIGHEST_DEGREE),
+    )
     rough = decay > _SMOOTH
-    halved[rough] = np.maximum(degrees - 2 * (levels >= _DEEP), np.minimum(degrees, _SINGULAR_DEGREE))[rough]
+    halved[rough] = np.maximum(
+        degrees - 2 * (levels >= _DEEP), np.minimum(degrees, _SINGULAR_DEGREE)
+    )[rough]
     halve = (needed < 1) & (rough | (raised > HIGHEST_DEGREE) | (_size(raised) > 3 * _size(halved)))
     return np.where(halve, halved, np.where(needed < 1, raised, degrees)).astype(np.int64), halve
 

@@ -1,14 +1,16 @@
 """A linear run on one discretization after another."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._arrays import Floats
 from ..forms.discretization import Discretization
-from ..forms.element_errors import element_errors
+from ..forms.element_errors import element_errors, highest_modes
 from ..forms.estimate import Estimate
+from ..forms.galerkin import Galerkin
 from ..forms.galerkin_operator import GalerkinOperator
 from ..forms.linear import discretize
 from ..forms.plan import Plan
@@ -23,6 +25,7 @@ from .refinement import Goal, Trial, refine
 # Times that the user did not list may be this much less accurate, or else the thin layers of the
 # first instants would decide the cost of every run. The earliest are still fit for pictures.
 _UNLISTED, _EARLY, _LOOSEST = 20, 0.15, 5e-3
+_SMALL = 500  # unknowns, below which more rows cost less than asking whether they are needed
 _TIME_SHARE = 0.5  # of the aim, which the subspace may use
 
 
@@ -35,9 +38,7 @@ class LinearRun:
 def frame_aims(schedule: Schedule, times: Floats, target: float) -> Floats:
     with np.errstate(divide="ignore"):
         loose = _UNLISTED * target * np.maximum(_EARLY * schedule.t_end / times, 1) ** 2
-    aims = np.where(
-        np.isin(times, schedule.watched), target, np.minimum(loose, max(_LOOSEST, target))
-    )
+    aims = np.where(schedule.is_watched(times), target, np.minimum(loose, max(_LOOSEST, target)))
     return np.where(times > 0, aims, np.inf)
 
 
@@ -56,7 +57,14 @@ def solve_linear_run(
     def attempt(form: Discretization, last: Trial[LinearRun] | None) -> Trial[LinearRun]:
         breaks = last.result.trajectory.breaks if last else resumed and resumed[0]
         equation = Equation(form)
-        trajectory = Trajectory(equation, schedule.stops, times, time_aims, breaks)
+        trajectory = Trajectory(
+            equation,
+            schedule.stops,
+            times,
+            time_aims,
+            breaks,
+            functools.partial(_slack, form, goal.target),
+        )
         estimate = trajectory_errors(equation, trajectory, schedule)
         equation.factorizations = len(trajectory.solvers)
         trajectory.solvers.clear()  # the next attempt needs the room
@@ -65,6 +73,14 @@ def solve_linear_run(
     if fixed or resumed:
         return attempt(discretize(layout, plan, timed=True), None)
     return refine(layout, plan, goal, attempt)
+
+
+def _slack(form: Discretization, target: float, coefficients: Floats) -> float:
+    """A grid that is sure to be refined needs no more than a rough solution."""
+    if form.unknowns < _SMALL or not isinstance(form, Galerkin):
+        return 0.0
+    tail = highest_modes(form, coefficients)
+    return tail / 30 if tail > 30 * target else 0.0
 
 
 def trajectory_errors(equation: Equation, trajectory: Trajectory, schedule: Schedule) -> Estimate:

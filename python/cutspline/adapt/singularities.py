@@ -1,6 +1,7 @@
 """Where a solution can be singular, and the functions that it behaves like there."""
 
-import dataclasses,os
+import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,6 @@ HIGHEST_DEGREE = 16  # beyond it, Legendre's polynomials are too alike on a cut 
 _SERIES = 10  # exponents for each corner
 _STRAIGHT = 1e-6  # a smaller turn, in radians, is none
 _RIPPLE = 0.08  # a few times the relative error that a neglected corner leaves; see element_errors
-_BLUNT = 0.5  # a corner that turns by less needs few terms
 _WHOLE = 1e-4  # an exponent this near to a whole number gets a logarithm instead
 _MOST_JUNCTIONS = 400  # each takes a small eigenproblem
 _LARGEST_HOLE = 0.35  # radius over the size of the shape; around a larger one is only a wall
@@ -66,18 +66,27 @@ def _find(layout: Layout, parts: range, target: float, duration: float | None) -
     lowest[changes] = 0
     sharpness = np.where(changes, 1.0, np.minimum(kink, 1))
     # Many mild corners matter by the root of their number.
-    area = first.problem.domain.area
-    effect = _RIPPLE * sharpness * vertices.spacing**2 * arcs.lengths.sum() / area**1.5
+    weight = _RIPPLE * arcs.lengths.sum() / first.problem.domain.area**1.5
+    effect = weight * sharpness * vertices.spacing**2
     worthy = changes | (effect * np.sqrt(np.count_nonzero(effect)) > target)
     if layout.traced:  # its bends are noise
         worthy &= changes | (sharpness > 0.5)
     chosen = worthy.nonzero()[0]
+    mild = (~worthy & (lowest == 0) & (sharpness > 0))[: len(arcs)].nonzero()[0]
+    centres, radii = _round_holes(arcs, layout.traced)
+    if not (len(chosen) or len(radii)):
+        nothing = np.zeros(0)
+        table = Corners(centres, np.zeros((0, 2, 2)), np.zeros(1, dtype=np.int64), np.zeros((0, 5)))
+        return Singularities(
+            table, nothing, vertices.points[mild], sharpness[mild], vertices.spacing[mild], nothing
+        )
     found = [_terms(layout, k, vertices, chosen, lowest[chosen], duration) for k in parts]
     rows = np.concatenate(found)
     rows = np.unique(rows, axis=0) if len(found) > 1 else rows
-    listed, number = np.unique(rows[:, 0].astype(np.int64), return_inverse=True)
+    vertex = rows[:, 0].astype(np.int64)
+    listed = np.bincount(vertex).nonzero()[0]
+    number = listed.searchsorted(vertex)
     frames = _frames(first, vertices, listed) / layout.size
-    centres, radii = _round_holes(arcs, layout.traced)
     terms, owner = [rows[:, 1:]], [number]
     if len(radii):
         each = _multipoles()
@@ -88,13 +97,17 @@ def _find(layout: Layout, parts: range, target: float, duration: float | None) -
     exponents = np.full(len(points), np.inf)
     np.minimum.at(exponents, number, rows[:, 1] + rows[:, 2])
     exponents[len(listed) :] = -2
-    mild = (~worthy & (lowest == 0) & (sharpness > 0))[: len(arcs)].nonzero()[0]
+    # Between two sharp corners, a short side shapes the solution on its own scale.
+    side = arcs.lengths[vertices.after[listed]]
+    sharp = np.minimum(kink[listed], kink[vertices.after[listed]]) > 0.5
+    details = np.where(sharp & (weight * side**2 > target), side, np.inf)
     return Singularities(
         _table(points, frames, np.concatenate(owner), np.concatenate(terms)),
         exponents,
         np.concatenate((points, vertices.points[mild])),
         np.concatenate((sharpness[listed], np.ones(len(radii)), sharpness[mild])),
         np.concatenate((vertices.spacing[listed], 4 * radii, vertices.spacing[mild])),
+        np.concatenate((details, np.full(len(radii), np.inf))),
     )
 
 
@@ -140,34 +153,39 @@ def _kinks(arcs: Arcs, vertices: _Vertices) -> tuple[Ints, Floats]:
     return lowest, kink
 
 
-def _metric(part: Part) -> Floats:
-    """To coordinates in which a constant diffusivity is isotropic."""
+def _wedges(part: Part, vertices: _Vertices, which: Ints) -> tuple[Floats, Floats]:
+    """The direction in which the boundary leaves each vertex, and the opening from there on.
+
+    Both are in coordinates in which a constant diffusivity is isotropic.
+    """
+    dx, dy = part.arcs.coefficients[vertices.after[which], 1].T
+    direction, opening = np.arctan2(dy, dx), np.pi - vertices.turning[which]
+    if (metric := _metric(part)) is not None:
+        sides = np.array([direction, direction + opening])
+        x, y = np.tensordot(metric, [np.cos(sides), np.sin(sides)], 1)
+        turned = np.angle((x + 1j * y) * np.exp(-1j * sides))
+        direction = direction + turned[0]
+        opening = opening + np.angle(np.exp(1j * (turned[1] - turned[0])))
+    return direction, np.maximum(opening, 1e-3)
+
+
+def _metric(part: Part) -> Floats | None:
     tensor = part.diffusivity.constant
     if tensor is None or tensor.isotropic:
-        return np.eye(2)
+        return None
     metric = np.linalg.inv(tensor.root().reshape(2, 2).T)
     return np.asarray(metric / np.sqrt(np.linalg.det(metric)))
 
 
-def _wedges(part: Part, vertices: _Vertices, which: Ints) -> tuple[Floats, Floats]:
-    """The direction in which the boundary leaves each vertex, and the opening from there on."""
-    metric = _metric(part)
-    leaving = part.arcs.coefficients[vertices.after[which], 1] @ np.array([1, 1j])
-    opening = np.pi - vertices.turning[which]
-    sides = np.array([leaving, leaving * np.exp(1j * opening)])
-    mapped = (metric[0, 0] + 1j * metric[1, 0]) * sides.real + (
-        metric[0, 1] + 1j * metric[1, 1]
-    ) * sides.imag
-    turned = np.angle(mapped / sides)
-    return np.angle(mapped[0]), np.maximum(
-        opening + np.angle(np.exp(1j * (turned[1] - turned[0]))), 1e-3
-    )
-
-
 def _frames(part: Part, vertices: _Vertices, which: Ints) -> Floats:
     direction, opening = _wedges(part, vertices, which)
-    cos, sin = np.cos(direction + opening / 2), np.sin(direction + opening / 2)
-    return np.asarray(np.array([[cos, sin], [-sin, cos]]).transpose(2, 0, 1) @ _metric(part))
+    cos, sin, metric = (
+        np.cos(direction + opening / 2),
+        np.sin(direction + opening / 2),
+        _metric(part),
+    )
+    frames = np.array([[cos, sin], [-sin, cos]]).transpose(2, 0, 1)
+    return frames if metric is None else frames @ metric
 
 
 def _terms(
@@ -189,29 +207,35 @@ def _terms(
     exponents = (np.arange(1, _SERIES + 1) - mixed[:, None] / 2) * (np.pi / opening)[:, None]
     exponents[np.arange(_SERIES) < lowest[:, None]] = np.inf
     curved = ~(arcs.straight[before] & arcs.straight[after]) & (lowest == 0)
-    curved |= part.under(Robin)[before] | part.under(Robin)[after]
-    curved |= part.diffusivity.constant is None or problem.velocity is not None
-    # Across an insulated side that meets a constant at a right angle, the solution is mirrored.
-    insulated = np.array([c is INSULATED or c == INSULATED for c in part.conditions] + [False])
-    constant = np.array([not callable(c.given[1]) for c in part.conditions] + [False])
     a, b = part.condition[before], part.condition[after]
-    square = (
-        (np.abs(opening - np.pi / 2) < _STRAIGHT) & arcs.straight[before] & arcs.straight[after]
+    robin = np.array([isinstance(c, Robin) for c in part.conditions] + [False])
+    curved |= (
+        robin[a] | robin[b] | (part.diffusivity.constant is None or problem.velocity is not None)
     )
-    exponents[square & ((insulated[a] & constant[b]) | (insulated[b] & constant[a]))] = np.inf
+    # Across an insulated side that meets an even datum at a right angle, the solution is mirrored.
+    insulated = np.array([c == INSULATED for c in part.conditions] + [False])
+    if (insulated[a] | insulated[b]).any():
+        even = np.array(
+            [_is_even(part, k, duration) for k in range(len(part.conditions))] + [False]
+        )
+        square = (
+            (np.abs(opening - np.pi / 2) < _STRAIGHT) & arcs.straight[before] & arcs.straight[after]
+        )
+        exponents[square & ((insulated[a] & even[b]) | (insulated[b] & even[a]))] = np.inf
     linked = (part.link[before] >= 0) | (part.link[after] >= 0)
     if linked.any():
         _replace_at_junctions(
             layout, index, before, linked & (which < len(arcs)), lowest, exponents
         )
 
+    if exponents.min() == np.inf:
+        return np.zeros((0, 6))
     nearest = np.round(np.minimum(exponents, 100))
     whole = (np.abs(exponents - nearest) < _WHOLE) & (nearest > 0)
     exponents = np.where(whole, nearest, exponents)
     # The axes are corner, exponent, member of the family, and phase.
     powers = exponents[:, :, None] + _FAMILY[:, 0] + _FAMILY[:, 1]
-    blunt = np.where(np.abs(vertices.turning[which]) < _BLUNT, np.where(lowest + mixed + linked, 1, float(os.environ.get("BL",1.5))), 1)
-    grades = np.ceil(powers * _FAMILY[:, 2] * blunt[:, None, None] + 0.4)
+    grades = np.ceil(powers * _FAMILY[:, 2] + 0.4)
     shifted = (
         duration is not None
         or layout.reacts
@@ -235,9 +259,30 @@ def _terms(
     )
     held = which[fixed[before] & fixed[after] & (lowest == 0) & (which < len(arcs))]
     jumps = held[_value_jumps(part, held, duration)] if len(held) else held
+    if not len(jumps):
+        return np.array(rows).T
     angles = _ANGLES[: 3 if shifted else 1]
     steps = np.column_stack((jumps.repeat(len(angles)), np.tile(angles, (len(jumps), 1))))
     return np.concatenate((np.column_stack(rows), steps))
+
+
+def _is_even(part: Part, condition: int, duration: float | None) -> bool:
+    """Whether its datum is the same everywhere, which a function shows by returning one number."""
+    name, datum = part.conditions[condition].given
+    points = (
+        part.arcs.start[part.condition == condition][:1].repeat(3, axis=0)
+        if callable(datum)
+        else None
+    )
+    if points is None or not len(points):
+        return True
+    result = data.call(name, datum, *_arguments(points, duration))
+    return np.ndim(result) == 0
+
+
+def _arguments(points: Floats, t: float | None) -> tuple[Any, ...]:
+    x, y = data.columns(points)
+    return (data.SPACE, x, y) if t is None else (data.SPACE_TIME, x, y, t)
 
 
 def _value_jumps(part: Part, vertices: Ints, duration: float | None) -> Bools:

@@ -207,10 +207,7 @@ def _summarize(report: dict[str, Any], drying: bool) -> None:
     )[::2]:
         print(f"  {t:10.4g}  {mean:8.4f}  {exchanged:8.2%}")
     if "change_when_halved" in report:
-        print(
-            "  a finer run changes the curve by at most "
-            f"{report['change_when_halved']:.2%}"
-        )
+        print(f"  a finer run changes the curve by at most {report['change_when_halved']:.2%}")
 
 
 def _draw(

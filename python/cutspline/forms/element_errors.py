@@ -1,5 +1,6 @@
 """The error on elements, from what a solution shows anyway: its highest modes, and its misfits."""
 
+import os
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,10 +13,9 @@ from .galerkin import Galerkin
 from .galerkin_operator import GalerkinOperator, elements_of
 from .weak import WeakSolver
 
-import os
 # These make the estimates match the true errors in bench/estimates.py and bench/images.py.
-_TAIL = float(os.environ.get("TAIL",1.0))  # times the modes that the next degrees would add
-_POLLUTION = float(os.environ.get("POLL",1.0))
+_TAIL = float(os.environ.get("TAIL", 1.0))  # times the modes that the next degrees would add
+_POLLUTION = float(os.environ.get("POLL", 1.0))
 _ENERGY = 1.0
 _SLOWEST, _FASTEST = 0.7, 0.03  # the decay over two degrees that is believed
 # A polygon of sides h and turns a departs from a smooth curve by a wave of height a h / 2 pi^2.
@@ -77,6 +77,12 @@ def energy_errors(
     return Estimate(operator.form, local, norms, list(ratios))
 
 
+def highest_modes(form: Galerkin, coefficients: Floats) -> float:
+    """Their share of the norm: a quick bound that is several times the error."""
+    top = np.concatenate([elements_of(site).depths == 0 for site in form.sites])
+    return float(np.hypot.reduce(coefficients[top]) / (np.hypot.reduce(coefficients) or 1.0))
+
+
 def _by_site(
     operator: GalerkinOperator, squares: Floats, on_faces: Floats, face_energies: Floats
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
@@ -85,10 +91,9 @@ def _by_site(
     for site, tensor in zip(operator.form.sites, operator.tensors, strict=True):
         space, own = elements_of(site), squares[:, site.dofs]
         span, start = slice(first, first + len(space.degrees)), space.offsets[:-1]
-        below = (space.degrees.repeat(space.offsets[1:] - start) - space.grades) // 2
-        highest = own * (below == 0)
+        highest = own * (space.depths == 0)
         last = np.maximum(np.add.reduceat(highest, start, axis=1), 1e-300)
-        before = np.add.reduceat(own * (below == 1), start, axis=1)
+        before = np.add.reduceat(own * (space.depths == 1), start, axis=1)
         ratio = np.clip(last / np.maximum(before, 1e-300), _FASTEST**2, _SLOWEST**2)
         rest = _TAIL**2 * ratio / (1 - ratio)
         errors = rest * last + on_faces[:, span]

@@ -1,5 +1,6 @@
 """What a solution's misfit on faces, in value and in flux, says about its error."""
 
+import os
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,16 +9,15 @@ from .._arrays import Floats, Ints
 from ..model.conditions import Dirichlet, Flux, Neumann, Robin
 from ..model.contacts import Link
 from ..model.data import Values
-from ..space.quadrature import BoundaryRule
 from ..space.elements import ElementSamples
+from ..space.quadrature import BoundaryRule
 from .discretization import Side
 from .galerkin_operator import FACTOR, GalerkinOperator, elements_of
 
-import os
 # A misfit fades within a depth of the element's thickness over its degree. For one in the value and
 # one in the slope, the squared error and its energy are these times powers of that depth.
-_VALUE = float(os.environ.get("VAL",1.0)), 1.0
-_SLOPE = float(os.environ.get("SLO",0.1)), 0.5
+_VALUE = float(os.environ.get("VAL", 1.0)), 1.0
+_SLOPE = float(os.environ.get("SLO", 0.1)), 0.5
 
 
 def face_errors(

@@ -211,7 +211,9 @@ class GalerkinOperator:
         definite = all(np.min(density) >= 0 for density in shift)
         diagonal = np.repeat(uniform, self._counts)
         threads = self.form.plan.threads
-        return GalerkinSolver(self, core.Factors(matrix, diagonal, definite, threads, require_memory))
+        return GalerkinSolver(
+            self, core.Factors(matrix, diagonal, definite, threads, require_memory)
+        )
 
     def outflow(self, coefficients: Floats, boundary: Floats) -> list[tuple[Patch, Floats]]:
         held = self.faces.outflow(coefficients, self.held_data(boundary))

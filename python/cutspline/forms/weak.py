@@ -73,12 +73,14 @@ class WeakForm(Discretization):
 
     def integrate(self, values: Floats, scales: Sequence[float]) -> Floats:
         """The integral of `values` against each basis function."""
-        return np.concatenate(
-            [
-                scale * site.samples.accumulate(site.rule.weights * values[site.span])
-                for site, scale in zip(self.sites, scales, strict=True)
-            ]
-        )
+        result = np.empty(self.unknowns)
+        for site, scale in zip(self.sites, scales, strict=True):
+            own = values[site.span]
+            if own[0] == own[-1] and (own == own[0]).all():
+                result[site.dofs] = scale * own[0] * site.space.integrals
+            else:
+                result[site.dofs] = scale * site.samples.accumulate(site.rule.weights * own)
+        return result
 
     def _boundary_rule(self, site: Site, law: Condition | Link, arcs: Bools) -> BoundaryRule | None:
         if _insulates(law):

@@ -1,7 +1,7 @@
 """Shapes: inside tests, boundary points, normals and corners."""
 
 from .planar.arcs import Arcs
-from .planar.contact import Side, classify, contact_tolerance, imprint
+from .planar.contact import Side, classify, contact_tolerance, filled_holes, imprint
 from .planar.domain import Domain, Rectangle, domain_from_loops
 from .planar.levelset import LevelSet
 from .planar.parametric import ParametricShape
@@ -22,6 +22,7 @@ __all__ = [
     "classify",
     "contact_tolerance",
     "domain_from_loops",
+    "filled_holes",
     "imprint",
     "shared_arcs",
 ]

@@ -5,7 +5,7 @@ space, which grows from their residuals by a few real factorizations until the r
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,9 +22,12 @@ from .signals import Inseparable
 from .subspace import Subspace
 
 FLOOR = 1e-4  # errors are relative to the solution, but to no less than this share of its peak
-_SETTLED = 0.5  # of the aim: the change in a round, which is several times the error left
+_LEFT = 0.4  # of the change that the last rows made, the error that is taken to remain
 _SHIFT_RANGE = 150.0  # of s^order, which one factorization serves well
-_NEW_ROWS = 5  # in each round, for each factorization
+_FIRST_ROWS, _NEW_ROWS = (
+    4,
+    4,
+)  # for each factorization: at first, beyond one a digit; then each round
 _MOST_ROWS = 500
 _MOST_WEIGHTS = 3e7  # times, nodes and inputs together
 _SAMPLED_NODES = 6  # of each factorization, whose residuals are looked at
@@ -43,7 +46,10 @@ class Trajectory:
         times: Floats,
         aims: Floats,
         breaks: Sequence[Floats] | None = None,
+        slack: Callable[[Floats], float] = lambda coefficients: 0.0,
     ) -> None:
+        """`slack` gives an error that will do after all for a last solution, as its grid is poor."""
+        self._slack = slack
         form = equation.form
         if not isinstance(form, WeakForm) or form.varying or equation.drifts:
             raise Inseparable
@@ -61,12 +67,15 @@ class Trajectory:
         symmetric = self._jacobian is None or self._jacobian.between is None
         space = Subspace(form, self._stiffness, symmetric=symmetric)
         weights, changes = np.zeros((len(later), 0)), np.zeros((len(later), len(form.sites)))
-        self.floor = FLOOR * _norms(form, equation.initial[None])[0]
+        self.floor = FLOOR * equation.part_norms(equation.initial[None])[0]
         if given:
             nodes, transforms = _transforms(given, later, max(accuracy * FLOOR, 1e-14), growth)
             loads = np.concatenate([source.loads for source in given])
+            units = np.abs(loads).max(axis=1) + 1e-300  # so that no square over- or underflows
             with stage("solved at %d nodes of the contour", len(nodes)):
-                weights, changes = self._settle(space, nodes, transforms, loads, aims[times > 0])
+                weights, changes = self._settle(
+                    space, nodes, transforms * units, loads / units[:, None], aims[times > 0]
+                )
         else:
             self.solvers.append(self._factor(1 / stops[-1]))
         self._arrange(equation.initial, space.basis, weights, given)
@@ -129,57 +138,60 @@ class Trajectory:
         self.solvers += map(self._factor, shifts)
         nearest = np.abs(np.log(np.abs(nodes)[:, None] / shifts)).argmin(axis=1)
         space.add(form.constant[None])  # testing with it keeps the total exactly
-        starts = [loads] * len(shifts)
-        weights, changes, flat = np.zeros((len(aims), 0)), None, transforms.reshape(len(aims), -1)
-        excesses = [np.inf]
+        starts, flat = [loads] * len(shifts), transforms.reshape(len(aims), -1)
+        rates = [shift**space.row_orders for shift in shifts]
+        weights, excesses = np.zeros((len(aims), 0)), [np.inf]
+        # With one order, Krylov's chains are all that the residuals would point to.
+        chained = len(space.orders) == 1 and space.symmetric
+        batch = (_FIRST_ROWS + int(-np.log10(aims.min()))) if chained else _NEW_ROWS
         while True:
-            for shift, solver, right in zip(shifts, self.solvers, starts, strict=True):
-                rates = np.concatenate(
-                    [np.full(s.space.size, shift**s.part.problem.order) for s in form.sites]
-                )
-                wanted = space.size + max(
-                    _NEW_ROWS * (2 if changes is None else 1), space.size // 5
-                )
-                while len(right) and space.size < wanted:
-                    right = rates * space.add(solver.respond(right))
-            solved = space.solve(nodes, loads)
-            before, weights = weights, (flat @ solved.reshape(-1, space.size)).real
+            if not weights.size and chained:
+                starts = _extend(space, self.solvers, rates, starts, batch)
+            known = space.size
+            starts = _extend(
+                space, self.solvers, rates, starts, max(_NEW_ROWS, known // 6 // len(shifts))
+            )
+            *earlier, solved = space.solve(nodes, loads, [known, space.size][bool(weights.size) :])
+            before = (flat @ earlier[0].reshape(-1, known)).real if earlier else weights
+            weights = (flat @ solved.reshape(-1, space.size)).real
             change = weights.copy()
-            change[:, : before.shape[1]] -= before
-            changes, norms = np.split(_norms(form, space.basis, np.vstack((change, weights))), 2)
+            change[:, :known] -= before
+            changes, norms = space.norms(change), space.norms(weights)
             self.floor = np.maximum(self.floor, FLOOR * norms.max(axis=0))
-            allowed = aims[:, None] * np.maximum(np.maximum(norms, self.floor), 1e-300)
+            allowed = aims[:, None] * np.maximum(np.maximum(norms, self.floor), 1e-150)
             if form.layout.kind != "system":
                 allowed = np.hypot.reduce(allowed, axis=1, keepdims=True)
-            excesses.append(float((changes / allowed).max()))
-            stuck = (
-                len(excesses) > 4
-                and excesses[-1] > excesses[-4] / 2
-                and excesses[-1] * aims.min() < 1e-9
-            )
-            if excesses[-1] < _SETTLED or stuck:
+            excesses.append(float((changes / allowed).max()) * _LEFT)
+            stuck = len(excesses) > 4 and excesses[-4] / 2 < excesses[-1] < 1e-9 / aims.min()
+            if excesses[-1] < max(1, self._slack(weights[-1] @ space.basis) / aims[-1]) or stuck:
                 log.info("%d rows from %d factorizations hold the run", space.size, len(shifts))
-                return weights, changes * min(max(3 * excesses[-1] / excesses[-2], 0.1), 1)
+                return weights, _LEFT * changes
             if space.size > _MOST_ROWS:
                 raise Inseparable
-            urgency = (sizes / allowed.min(axis=1)[:, None, None]).max(axis=0)
-            urgency /= max(urgency.max(), 1e-300)
-            starts = [
-                _directions(space, nodes[own], urgency[own], loads, solved[own])
-                for own in (nearest == k for k in range(len(shifts)))
-            ]
+            if not chained or len(shifts) > 1:
+                urgency = (sizes / allowed.min(axis=1)[:, None, None]).max(axis=0)
+                urgency /= max(urgency.max(), 1e-300)
+                starts = [
+                    _directions(space, nodes[own], urgency[own], loads, solved[own])
+                    for own in (nearest == k for k in range(len(shifts)))
+                ]
 
 
-def _norms(form: WeakForm, rows: Floats, weights: Floats | None = None) -> Floats:
-    """The L2 norm in each part, of each row or of each mixture of them."""
-    peak = np.abs(rows if weights is None else weights).max() or 1.0
-    rows, weights = (rows / peak, np.eye(len(rows))) if weights is None else (rows, weights / peak)
-    masses = form.apply_mass(rows)
-    squares = [
-        ((weights @ (masses[:, site.dofs] @ rows[:, site.dofs].T)) * weights).sum(axis=1) / scale
-        for site, scale in zip(form.sites, form.scales, strict=True)
-    ]
-    return np.asarray(peak * np.sqrt(np.abs(squares)).T)
+def _extend(
+    space: Subspace,
+    solvers: list[WeakSolver],
+    rates: list[Floats],
+    starts: list[Floats],
+    count: int,
+) -> list[Floats]:
+    """By about `count` rows for each factorization. Returns the loads that would come next."""
+    following = []
+    for solver, rate, right in zip(solvers, rates, starts, strict=True):
+        wanted = space.size + count
+        while len(right) and space.size < wanted:
+            right = rate * space.add(solver.respond(right))
+        following.append(right)
+    return following
 
 
 def _transforms(

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Bools, Floats
+from .._cached import cached_property
 from ..fractional.exponents import automatic_exponents
 from ..model import data
 from ..model.method import Method
@@ -42,26 +43,36 @@ class Schedule:
     def stops(self) -> list[float]:
         return [0.0, *self.jumps, self.t_end]
 
-    @property
+    @cached_property
     def watched(self) -> Floats:
         """The times whose accuracy is looked after."""
         return self.times[self.times > 0] if self.chosen else self.times[-1:]
 
     def observed(self, breaks: Sequence[Floats]) -> Floats:
         """When a run that needs no steps is shown to probes: more often where its data changes."""
-        even = self.t_end * np.arange(_OBSERVED) / _OBSERVED if self.chosen else self.times
-        first = min(self.watched[0] / 10, self.t_end / 1000)
-        count = round(_OBSERVED_PER_DECADE * math.log10(self.t_end / 25 / first))
-        extra = [even, np.geomspace(first, self.t_end / 25, count)]
+        even = self.t_end / _OBSERVED * np.arange(_OBSERVED) if self.chosen else self.times
+        decades = math.log10(max(0.4 * self.t_end / self.watched[0], 40))
+        early = 10 ** (np.arange(round(_OBSERVED_PER_DECADE * decades)) / -_OBSERVED_PER_DECADE)
+        extra = [even, self.t_end / 25 * early]
         for own in breaks:
             widths = np.diff(own)
             short = (widths < self.t_end / 32) & (widths > 1e-5 * self.t_end)
             extra.append((own[:-1, None] + widths[:, None] * np.arange(4) / 4)[short].ravel())
-        fixed, more = np.union1d(self.times, self.stops), np.unique(np.concatenate(extra))
-        after = np.minimum(fixed.searchsorted(more), len(fixed) - 1)
-        gaps = np.minimum(np.abs(fixed[after] - more), np.abs(more - fixed[after - 1]))
-        apart = (gaps > 1e-9 * more) & (np.diff(more, prepend=-1) > 1e-9 * more)
-        return np.union1d(fixed, more[apart])
+        fixed, more = np.concatenate((self.times, self.stops)), np.concatenate(extra)
+        times = np.concatenate((fixed, more))
+        order = times.argsort(kind="stable")
+        times, optional = times[order], order >= len(fixed)
+        gaps = times[1:] - times[:-1]
+        close, kept = gaps <= 1e-9 * times[1:], np.ones(len(times), dtype=bool)
+        kept[1:] = (gaps > 0) & ~(close & optional[1:])
+        kept[:-1] &= ~(close & optional[:-1] & ~optional[1:])
+        return times[kept]
+
+    def is_watched(self, times: Floats) -> Bools:
+        watched = self.watched
+        return np.asarray(
+            watched[np.minimum(watched.searchsorted(times), len(watched) - 1)] == times
+        )
 
     def companions(self) -> Iterator["Schedule"]:
         """Runs to compare this one with, the cheapest first."""
@@ -122,7 +133,7 @@ def make_schedule(
         stabilization = data.number("stabilization", stabilization, least=0)
     if corrections is not None:
         corrections = _corrections(corrections)
-    stops = _times("jumps", () if jumps is None else jumps, np.inf)
+    stops = np.zeros(0) if jumps is None else _times("jumps", jumps, np.inf)
     stops = stops[(stops > 0) & (stops < t_end)]
     equal = steps is not None or corrections is not None or stabilization is not None
     if equal and (tol is not None or len(stops)):

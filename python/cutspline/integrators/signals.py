@@ -57,7 +57,9 @@ class Signal:
 
 
 def first_breaks(stops: Sequence[float]) -> Floats:
-    even = np.linspace(0, stops[-1], _FIRST_PANELS + 1)
+    even = stops[-1] / _FIRST_PANELS * np.arange(_FIRST_PANELS + 1)
+    if len(stops) == 2:
+        return even
     apart = np.abs(even[:, None] - stops).min(axis=1) > 1e-3 * stops[-1]
     return np.union1d(even[apart], stops)
 
@@ -83,7 +85,9 @@ def fit_signal(
         rough = misses > accuracy * np.maximum(typical, np.minimum(sizes, 1e3 * typical))
         rough &= widths > _SHORTEST * duration * _PARTS
         found.append((first[~rough], series[~rough]))
-        parts = first[rough, None] + widths[rough, None] * np.arange(_PARTS + 1) / _PARTS
+        if not rough.any():
+            break
+        parts = first[rough, None] + widths[rough, None] * _divisions(values[rough])
         parts[:, -1] = last[rough]
         first, last = parts[:, :-1].ravel(), parts[:, 1:].ravel()
         if len(first) + sum(len(starts) for starts, _ in found) > _MOST_PANELS:
@@ -97,6 +101,23 @@ def fit_signal(
     return Signal(
         np.append(starts[order], duration), series[order], shapes.skeleton, shapes.mixture
     )
+
+
+def _divisions(values: Floats) -> Floats:
+    """Where to divide each panel: evenly, or around the one kink that its samples show, and at it."""
+    every = np.arange(len(values))
+    main = values[every, :, np.ptp(values, axis=1).argmax(axis=1)]
+    slopes = np.diff(main) / np.diff(_NODES)
+    bends = np.diff(slopes)
+    # A kink between two nodes bends the line at both.
+    k = (np.abs(bends[:, 1:]) + np.abs(bends[:, :-1])).argmax(axis=1)
+    first, second = bends[every, k], bends[every, k + 1]
+    alone = np.abs(first) + np.abs(second) > 0.9 * np.abs(bends).sum(axis=1)
+    share = np.where(first * second > 0, second / (first + second + 1e-300), 0.5)
+    low, high = _NODES[k + 1], _NODES[k + 2]
+    kink = low + (high - low) * np.clip(share, 1e-6, 1 - 1e-6)
+    around = np.array([0 * low, low, kink, high, 0 * low + 1]).T
+    return np.where(alone[:, None], around, np.arange(_PARTS + 1) / _PARTS)
 
 
 class _Shapes:
@@ -114,9 +135,11 @@ class _Shapes:
         result, step = np.zeros((len(times), MOST_SHAPES)), max(_BATCH // size, 1)
         for at in range(0, len(times), step):
             own = times[at : at + step].tolist()
-            samples = np.empty((len(own), size))
-            for row, t in zip(samples, own, strict=True):
-                row[:] = self._sample(t)
+            found = list(map(self._sample, own))
+            if all(isinstance(values, float) for values in found):
+                samples = np.array(found)[:, None].repeat(size, axis=1)
+            else:
+                samples = np.array([np.broadcast_to(values, size) for values in found], dtype=float)
             self._absorb(samples, own, result[at : at + step])
         return result[:, : len(self.skeleton)]
 

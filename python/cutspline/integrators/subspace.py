@@ -1,6 +1,6 @@
 """A small space in which a linear run's transform is solved at all nodes of a contour."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -20,12 +20,11 @@ class Subspace:
     def __init__(
         self, form: WeakForm, stiffness: Callable[[Floats], Floats], *, symmetric: bool
     ) -> None:
-        self._form, self._stiffness, self._symmetric = form, stiffness, symmetric
-        orders = np.repeat(
-            [s.part.problem.order for s in form.sites], [s.space.size for s in form.sites]
-        )
-        self.orders = np.unique(orders)
-        self._masks = orders == self.orders[:, None]
+        self._form, self._stiffness, self.symmetric = form, stiffness, symmetric
+        orders = [site.part.problem.order for site in form.sites]
+        self.orders = np.array(sorted(set(orders)))
+        self.row_orders = np.repeat(orders, [site.space.size for site in form.sites])
+        self._masks = self.row_orders == self.orders[:, None]
         species = form.layout.kind == "system"
         self._blocks = [site.dofs for site in form.sites] if species else [slice(None)]
         self.size = 0
@@ -44,28 +43,28 @@ class Subspace:
         """Returns the mass times what was new in each."""
         first = self.size
         for vector in vectors:
-            for block in self._blocks:
+            if len(self._blocks) == 1:
+                self._add(vector.copy())
+            for block in self._blocks if len(self._blocks) > 1 else ():
                 own = np.zeros(len(vector))
                 own[block] = vector[block]
                 self._add(own)
         return self._rows[1, first : self.size]
 
     def _add(self, vector: Floats) -> None:
-        peak = np.abs(vector).max()
-        if not peak > 0:
-            return
-        vector /= peak
-        known = self.masses @ vector
-        vector -= known @ self.basis
-        vector -= (self.masses @ vector) @ self.basis
+        size, rows = self.size, self._rows
+        basis, masses = rows[0, :size], rows[1, :size]
+        known = masses.dot(vector)
+        vector -= known.dot(basis)
+        vector -= masses.dot(vector).dot(basis)
         mass = self._form.apply_mass(vector)
-        square = mass @ vector
-        if not square > _DEPENDENT**2 * (known @ known):
+        square = mass.dot(vector)
+        if not square > _DEPENDENT**2 * known.dot(known):
             return
-        if self.size == self._rows.shape[1]:
-            self._rows = np.concatenate((self._rows, np.empty_like(self._rows)), axis=1)
-        self._rows[0, self.size], self._rows[1, self.size] = vector, mass
-        self._rows[:2, self.size] /= square**0.5
+        if size == rows.shape[1]:
+            rows = self._rows = np.concatenate((rows, np.empty_like(rows)), axis=1)
+        np.multiply(vector, square**-0.5, rows[0, size])
+        np.multiply(mass, square**-0.5, rows[1, size])
         self.size += 1
 
     def _forces(self) -> Floats:
@@ -74,17 +73,38 @@ class Subspace:
             self._stiff = self.size
         return self._rows[2, : self.size]
 
-    def solve(self, nodes: Complex, loads: Floats) -> Complex:
-        """The weights of the rows, as (node, load, row)."""
+    def solve(self, nodes: Complex, loads: Floats, counts: Sequence[int]) -> list[Complex]:
+        """For the first so many rows, their weights as (node, load, row)."""
         stiffness, right = self.basis @ self._forces().T, loads @ self.basis.T
-        powers = nodes[:, None] ** self.orders
-        if len(self.orders) == 1 and self._symmetric:
-            rates, modes = np.linalg.eigh(stiffness)
-            shares = (right @ modes) / (powers + rates)[:, None]
-            return np.asarray(shares.reshape(-1, self.size) @ modes.T).reshape(shares.shape)
+        powers, results = nodes[:, None] ** self.orders, []
+        if len(self.orders) == 1 and self.symmetric:
+            for count in counts:
+                rates, modes = np.linalg.eigh(stiffness[:count, :count])
+                shares = (right[:, :count] @ modes) / (powers + rates)[:, None]
+                results.append((shares.reshape(-1, count) @ modes.T).reshape(shares.shape))
+            return results
         masses = np.array([(self.basis * mask) @ self.masses.T for mask in self._masks])
         matrices = stiffness + np.tensordot(powers, masses, 1)
-        return np.asarray(np.linalg.solve(matrices, right.T[None])).swapaxes(1, 2)
+        return [
+            np.asarray(
+                np.linalg.solve(matrices[:, :count, :count], right.T[None, :count])
+            ).swapaxes(1, 2)
+            for count in counts
+        ]
+
+    def norms(self, weights: Floats) -> Floats:
+        """The L2 norm in each part, of each mixture of the rows."""
+        form = self._form
+        if len(form.sites) == 1:
+            return np.asarray(np.hypot.reduce(weights, axis=1, keepdims=True))
+        squares = [
+            ((weights @ (self.masses[:, site.dofs] @ self.basis[:, site.dofs].T)) * weights).sum(
+                axis=1
+            )
+            / scale
+            for site, scale in zip(form.sites, form.scales, strict=True)
+        ]
+        return np.asarray(np.sqrt(np.abs(squares)).T)
 
     def residuals(self, nodes: Complex, loads: Complex, weights: Complex) -> Floats:
         """For one load and one solution at each node: the real parts, then the imaginary ones."""

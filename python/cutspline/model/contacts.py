@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints
-from ..geometry import Arcs, Side, classify, imprint, shared_arcs
+from ..geometry import Arcs, Side, classify, filled_holes, imprint, shared_arcs
 from .composite import Interface
 from .problem import Problem
 
@@ -47,15 +47,14 @@ def join_regions(
         named = isinstance(laws, Mapping) and (pair in laws or pair[::-1] in laws)
         if isinstance(laws, Mapping):
             pair = pair[::-1] if pair[::-1] in laws else pair
-        touch = False
+        touch, enclosed = False, _enclosed(shapes, pair)
         for own, other in (pair, pair[::-1]) if _near(shapes[pair[0]], shapes[pair[1]]) else ():
             outline = outlines[own]
-            # Phases of one image know their neighbours, which saves a long search.
-            shared = (
-                shared_arcs(problems[own].domain, problems[other].domain)
-                if outline.arcs is shapes[own]
-                else None
-            )
+            shared = None
+            if outline.arcs is shapes[own]:
+                # Phases of one image know their neighbours, which saves a long search.
+                shared = shared_arcs(problems[own].domain, problems[other].domain)
+                shared = enclosed.get(own) if shared is None else shared
             if shared is None:
                 outline = outlines[own] = outline.subdivided(*imprint(outline.arcs, shapes[other]))
                 side = classify(outline.arcs, shapes[other])
@@ -69,6 +68,14 @@ def join_regions(
         elif named:
             raise ValueError(f"interface names the regions {pair}, but they do not touch")
     return outlines, links
+
+
+def _enclosed(shapes: list[Arcs], pair: tuple[int, int]) -> dict[int, Ints]:
+    """The shared arcs of both, if the smaller shape fills holes of the larger one."""
+    inner, outer = sorted(pair, key=lambda k: shapes[k].size)
+    near = len(shapes[inner]) < len(shapes[outer]) and _near(shapes[inner], shapes[outer])
+    holes = filled_holes(shapes[outer], shapes[inner]) if near else None
+    return {} if holes is None else {outer: holes, inner: np.arange(len(shapes[inner]))}
 
 
 def _near(a: Arcs, b: Arcs) -> bool:

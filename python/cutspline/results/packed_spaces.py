@@ -81,7 +81,9 @@ def _unpack_elements(saved: dict[str, Any], cut: CutCells, source: Ints, pieces:
         floats("the transforms", saved["transforms"], None),
     )
     owners = indices("a piece's element", saved["owners"], 0, count, pieces)
-    return ElementSpace(cut, owners[source], degrees, Enrichment(corners, start, which), native, thread_count(None))
+    return ElementSpace(
+        cut, owners[source], degrees, Enrichment(corners, start, which), native, thread_count(None)
+    )
 
 
 def unpack_space(saved: dict[str, Any]) -> Space:

@@ -4,12 +4,11 @@ Nothing ties one element's functions to the next one's; a discretization does th
 cells may have any size and degree, and a corner function needs no cut-off.
 """
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, expand_ranges, offsets
+from .._arrays import Floats, Ints
 from .._cached import cached_property
 from .._native import core
 from .cut import CutCells
@@ -17,6 +16,7 @@ from .enrichment import Enrichment, Singularities
 from .pieces import Pieces
 from .quadrature import BoundaryRule, Rule
 from .space import VALUE, Derivative, Space
+
 
 class ElementSamples:
     """Also takes a row for each of several functions."""
@@ -95,7 +95,9 @@ class FittedElements(ElementSpace):
         importance = singular.sharpness[:count] * singular.spacing[:count]
         known = earlier.fitted if isinstance(earlier, FittedElements) else None
         corners = singular.corners.native, singular.exponents, importance
-        self.fitted = fitted = core.ElementSpace(cut.native, cell_degrees, *corners, digits, known, threads)
+        self.fitted = fitted = core.ElementSpace(
+            cut.native, cell_degrees, *corners, digits, known, threads
+        )
         # Each one's main piece, its lower and upper corner, longer side, and area over that.
         owner, self.seeds, self.boxes, self.widths, self.thickness = fitted.agglomerates()
         self.neglected = np.ones(len(singular.points), dtype=bool)  # which no element has taken
@@ -110,15 +112,24 @@ class FittedElements(ElementSpace):
     ) -> BoundaryRule:
         """`other` is the space beyond these pieces, if any, and its shift from here."""
         beyond, (dx, dy) = (None, (0.0, 0.0)) if other is None else (other[0].fitted, other[1])
-        piece, *rule, stretch, s, counts = self.fitted.boundary_rule(pieces.arc, pieces.s, element, beyond, dx, dy)
+        piece, *rule, stretch, s, counts = self.fitted.boundary_rule(
+            pieces.arc, pieces.s, element, beyond, dx, dy
+        )
         points, weights, normals = rule
-        return BoundaryRule(element[piece], points, weights, normals, (pieces.arc[stretch], s, counts))
+        return BoundaryRule(
+            element[piece], points, weights, normals, (pieces.arc[stretch], s, counts)
+        )
 
     @cached_property
     def inner_faces(self) -> tuple[BoundaryRule, Ints]:
         """A rule on the faces between elements, and the piece beyond each of its points."""
         sides, (face, points, weights, normals, *_) = self.fitted.inner_faces()
         return BoundaryRule(sides[face, 0], points, weights, normals), sides[face, 1]
+
+    @cached_property
+    def depths(self) -> Ints:
+        """How many pairs of degrees each function lies below its element's highest."""
+        return (self.degrees.repeat(self.offsets[1:] - self.offsets[:-1]) - self.grades) // 2
 
     @property
     def centers(self) -> Floats:

@@ -38,6 +38,7 @@ class Singularities:
     points: Floats
     sharpness: Floats  # for a mild corner, its turn in radians
     spacing: Floats  # the distance over which it acts alone
+    details: Floats  # of each corner: a side so short that cells must shrink towards it, or inf
 
     def __len__(self) -> int:
         return len(self.exponents)

@@ -54,7 +54,10 @@ def correct_projection(
     rough = np.abs(miss) > accuracy * total / count
     if rough.any():
         fine, coarse = rough[fine_owner], rough[owner]
-        own, other = space.at(rule.element[coarse], rule.points[coarse]), space.at(piece[fine], points[fine], cache=True)
+        own, other = (
+            space.at(rule.element[coarse], rule.points[coarse]),
+            space.at(piece[fine], points[fine], cache=True),
+        )
         projection = own.accumulate((rule.weights * values)[coarse])
         # The patches know nothing of corners, so they get only what the projection still lacks.
         for _ in range(_SWEEPS):
@@ -102,6 +105,6 @@ def _fine_rule(
         cut.trapezoid_element[which].repeat(_POINTS**2),
         points.reshape(-1, 2),
         weights.ravel(),
- values.ravel(),
+        values.ravel(),
         doubt,
     )

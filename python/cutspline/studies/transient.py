@@ -76,7 +76,8 @@ def evolve(
             f"{run.time_error_estimate:.2g}. Use more steps, or tol in place of steps."
         )
     elif estimate is not None:
-        watched = np.isin(run.times, [*schedule.watched, run.times[-1]]) & (run.times > 0)
+        watched = schedule.is_watched(run.times)
+        watched[-1] = run.times[-1] > 0
         aims = np.where(watched, goal.target, np.inf)
         warn_if_short(estimate, aims, shortfall, goal, run.times, aimed=schedule.steps is None)
     return run
@@ -100,7 +101,8 @@ def _prepare(
             else first_plan(layout, method, goal)
         )
         # Probes are read at all times, so the grid must serve more than those that are saved.
-        times = np.union1d(schedule.times, schedule.t_end / 2.0 ** np.arange(7 * probed))
+        times = schedule.times
+        times = np.union1d(times, schedule.t_end / 2.0 ** np.arange(7)) if probed else times
         try:
             trial = solve_linear_run(
                 layout, plan, goal, schedule, times, (store.breaks,) if store and saved else None

@@ -116,8 +116,10 @@ class Fitter:
         length = np.hypot(*chord.T)
         direction = chord / (length[:, None] + TINY)
         across = offsets[..., 0] * direction[:, 1:] - offsets[..., 1] * direction[:, :1]
-        along = offsets[..., 0] * direction[:, :1] + offsets[..., 1] * direction[:, 1:]
         flat = found & (np.abs(across).max(axis=1) <= allowed) & (reach <= length + allowed)
+        if not flat.any():
+            return pieces, good, middle
+        along = offsets[..., 0] * direction[:, :1] + offsets[..., 1] * direction[:, 1:]
         flat &= np.diff(along, axis=1).min(axis=1) >= -allowed
         pieces[flat, 1], pieces[flat, 2:] = chord[flat], 0.0
         # An edge that is parallel to an axis up to noise becomes exactly so.

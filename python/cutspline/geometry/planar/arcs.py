@@ -243,6 +243,8 @@ class Arcs:
     def within(self, points: Floats, radius: float | Floats) -> tuple[Ints, Ints, Floats, Floats]:
         """Point, arc, s and distance for every arc within `radius` of one of the finite points."""
         point, arc = box_pairs(boxes(points, points, radius), self.box)
+        if not len(point):
+            return point, arc, np.zeros(0), np.zeros(0)
         reach = radius[point] if isinstance(radius, np.ndarray) else np.full(len(point), radius)
         x0, y0, nx, ny, low, high = self.band.take(arc, axis=1)
         offset = (points[point, 0] - x0) * nx + (points[point, 1] - y0) * ny
@@ -267,6 +269,8 @@ class Arcs:
             # The nearest vertex bounds the search, which would otherwise meet many arcs.
             reach = np.minimum(reach, KDTree(self.start).query(points)[0] * 1.001 + self.tolerance)
         point, arc, at, gap = self.within(points, reach)
+        if not len(point):
+            return index, s, distance
         best = least(point, gap)
         found = finite[point[best]]
         index[found], s[found], distance[found] = arc[best], at[best], gap[best]

@@ -50,6 +50,11 @@ def _split(a: Arcs, b: Arcs, index: Ints, s: Floats, tolerance: float) -> tuple[
 def _inner_meetings(a: Arcs, b: Arcs, tolerance: float) -> tuple[Ints, Floats, Ints, Floats]:
     """Arc and parameter on `a`, then on `b`, of the crossings and touches between vertices."""
     i, j = box_pairs(boxes(a.box[:2].T, a.box[2:].T, tolerance), b.box)
+    if a.degree == b.degree == 1:  # segments meet between their ends only by crossing
+        crossing = _straddles(a, i, b, j, tolerance) & _straddles(b, j, a, i, tolerance)
+        i, j = i[crossing], j[crossing]
+    if not len(i):
+        return i, np.zeros(0), j, np.zeros(0)
     # Neighbouring phases of an image have a million arcs in common, which need no search.
     keep = np.ones(len(i), dtype=bool)
     for start, backward in ((b.start, False), (b.end, True)):
@@ -63,6 +68,32 @@ def _inner_meetings(a: Arcs, b: Arcs, tolerance: float) -> tuple[Ints, Floats, I
     met = meetings(a, i[keep], b, j[keep], tolerance)
     single = met.shared == 0
     return met.i[single], met.s[single], met.j[single], met.t[single]
+
+
+def _straddles(a: Arcs, i: Ints, b: Arcs, j: Ints, tolerance: float) -> Bools:
+    """Whether b[j] has an end clearly on each side of the line through a[i]."""
+    x0, y0, nx, ny = a.band[:4].take(i, axis=1)
+    first, last = ((p[:, 0] - x0) * nx + (p[:, 1] - y0) * ny for p in (b.start[j], b.end[j]))
+    clear = np.minimum(np.abs(first), np.abs(last)) > tolerance / 4
+    return np.asarray(clear & ((first > 0) != (last > 0)))
+
+
+def filled_holes(outer: Arcs, inner: Arcs) -> Ints | None:
+    """The arcs of `outer` that `inner` runs back along, if those make up all of its boundary.
+
+    That is how `outer - inner` leaves an inclusion, and it needs no search for crossings.
+    """
+    tolerance = contact_tolerance(outer, inner)
+    i, j = box_pairs(boxes(outer.end, outer.end, tolerance), boxes(inner.start, inner.start))
+    if len(j) != len(inner) or np.bincount(j).max() > 1:
+        return None
+    s = np.tile([1.0, *_SAMPLES], len(j))
+    apart = outer.point(i.repeat(4), 1 - s) - inner.point(j.repeat(4), s)
+    others = np.ones(len(outer), dtype=bool)
+    others[i] = False
+    if np.abs(apart).max() > tolerance or inner.inside(*outer.start[others].T).any():
+        return None
+    return i
 
 
 def classify(a: Arcs, b: Arcs, tolerance: float | None = None) -> Ints:

@@ -92,7 +92,8 @@ class Record(abc.ABC):
         return solutions
 
     def _worst(self, t: float, misses: Floats, estimate: Estimate) -> float:
-        watched = np.isin(self.times(t), [*self.schedule.watched, t])
+        watched = self.schedule.is_watched(self.times(t))
+        watched[-1] = True
         both, species = (
             np.stack((misses, np.maximum(estimate.norms[:, :, 1], estimate.floor)), axis=2),
             self.equation.form.layout.kind == "system",
@@ -207,8 +208,9 @@ class LinearRecord(Record):
     def _rows(self, t: float) -> tuple[Floats, bool]:
         """Of the saved times up to t, and whether t itself is one."""
         known = self._trajectory.times
-        rows = np.isin(known, self.times(t)).nonzero()[0]
-        return rows, bool(len(rows)) and known[rows[-1]] == t
+        rows = known.searchsorted(self.times(t))
+        whole = bool(known[rows[-1]] == t)
+        return rows[: None if whole else -1], whole
 
     def values(self, t: float) -> Floats:
         rows, whole = self._rows(t)

@@ -33,7 +33,9 @@ class Simulation:
         self._checkpoint = checkpoint
         self._now, self._steps = 0.0, 0
         watched = self._probes or callback is not None or checkpoint is not None
-        self._integrator = record.integrator if watched or not isinstance(record, LinearRecord) else None
+        self._integrator = (
+            record.integrator if watched or not isinstance(record, LinearRecord) else None
+        )
         if checkpoint is not None:
             checkpoint.identify(record.equation, record.schedule, self._probes.places)
         if checkpoint is not None and checkpoint.saved is not None:
