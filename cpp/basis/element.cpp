@@ -72,8 +72,8 @@ Element::Element(int degree, Corners corners, const Point* points, const double*
     : degree_(degree), corners_(std::move(corners)), raw_size_(count_raw(degree, corners_)) {
     fit_frame(points, weights, count);
     const Dense triangle = compress(points, weights, count);
-    transform_ = orthonormalize(triangle, raw_size_, grades_);
-    integrate_gradients(triangle, outline);
+    transform_ = std::make_shared<Dense>(orthonormalize(triangle, raw_size_, grades_));
+    laplacian_ = std::make_shared<Dense>(integrate_gradients(triangle, outline));
 }
 
 Element::Element(int degree, Corners corners, const Frame& frame, Dense transform)
@@ -81,8 +81,15 @@ Element::Element(int degree, Corners corners, const Frame& frame, Dense transfor
       corners_(std::move(corners)),
       raw_size_(count_raw(degree, corners_)),
       frame_(frame),
-      transform_(std::move(transform)) {
-    require(transform_.columns() == raw_size_, "a transform needs a column for each raw function");
+      transform_(std::make_shared<Dense>(std::move(transform))) {
+    require(transform_->columns() == raw_size_, "a transform needs a column for each raw function");
+}
+
+Element Element::moved(Point shift) const {
+    Element result = *this;
+    result.frame_[0] += shift.real();
+    result.frame_[1] += shift.imag();
+    return result;
 }
 
 // The smaller of the boxes along the grid and along the principal axes.

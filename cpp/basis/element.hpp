@@ -41,17 +41,19 @@ public:
     // As it was saved; such an element only evaluates.
     Element(int degree, Corners corners, const Frame& frame, Dense transform);
 
+    Element moved(Point shift) const;  // for one without corners
+
     int degree() const { return degree_; }
-    Index size() const { return transform_.rows(); }
+    Index size() const { return transform_->rows(); }
     Index polynomials() const { return Index{degree_ + 1} * (degree_ + 2) / 2; }
     Index raw_size() const { return raw_size_; }
     const Frame& frame() const { return frame_; }
     double thickness() const { return thickness_; }
     // Row i is function i as a sum of raw ones. The first is constant.
-    const Dense& transform() const { return transform_; }
+    const Dense& transform() const { return *transform_; }
     // Functions come by rising grade, which is a polynomial's degree.
     const std::vector<int>& grades() const { return grades_; }
-    const Dense& laplacian() const { return laplacian_; }  // integrals of grad · grad
+    const Dense& laplacian() const { return *laplacian_; }  // integrals of grad · grad
 
     void tabulate(const Chunk& x, const Chunk& y, bool slopes, RawTable& table) const;
     void tabulate_polynomials(const Chunk& x, const Chunk& y, bool slopes, RawTable& table) const;
@@ -62,7 +64,7 @@ private:
     Dense compress(const Point* points, const double* weights, Index count) const;
     Dense orthonormalize(const Dense& triangle, Index count, std::vector<int>& grades) const;
     Dense differentiate(const Dense& images, int axis) const;
-    void integrate_gradients(const Dense& triangle, const LineRule& outline);
+    Dense integrate_gradients(const Dense& triangle, const LineRule& outline) const;
     Dense outline_products(const Dense& tests, const LineRule& outline) const;
 
     int degree_;
@@ -70,9 +72,9 @@ private:
     Index raw_size_;
     Frame frame_{};
     double thickness_ = 0;
-    Dense transform_;
+    std::shared_ptr<const Dense> transform_;
     std::vector<int> grades_;
-    Dense laplacian_;
+    std::shared_ptr<const Dense> laplacian_ = std::make_shared<Dense>();
 };
 
 // Up to kChunk points, by their numbers if those are given; the last one fills the rest.

@@ -43,20 +43,20 @@ Dense Element::differentiate(const Dense& images, int axis) const {
 // Hence the part of each gradient that lies along those of polynomials is taken from Green's formula
 // instead, as for virtual elements. What is still missed then is a small share of what polynomials
 // alone would have missed.
-void Element::integrate_gradients(const Dense& triangle, const LineRule& outline) {
+Dense Element::integrate_gradients(const Dense& triangle, const LineRule& outline) const {
     const Index rows = triangle.rows();
     const Index smooth = polynomials();
     const Index singular = raw_size_ - smooth;
     std::array<Dense, 2> raw;
     std::array<Dense, 2> gradients;
-    laplacian_.reset(size(), size());
+    Dense result(size(), size());
     for (int a = 0; a < 2; ++a) {
         raw[a] = differentiate(triangle, a);
         for (Index k = 0; k < singular; ++k) {
             std::copy_n(triangle.column(raw_size_ + a * singular + k), rows, raw[a].column(smooth + k));
         }
-        gradients[a] = product(transform_, raw[a], rows);
-        multiply(gradients[a], gradients[a].transposed(), 1, laplacian_, Skip::kUpperResult);
+        gradients[a] = product(transform(), raw[a], rows);
+        multiply(gradients[a], gradients[a].transposed(), 1, result, Skip::kUpperResult);
     }
     if (singular > 0 && !outline.weights.empty()) {
         std::vector<int> unused;
@@ -64,7 +64,7 @@ void Element::integrate_gradients(const Dense& triangle, const LineRule& outline
         Dense exact = outline_products(tests, outline);
         Dense second = differentiate(raw[0], 0);
         second.add(differentiate(raw[1], 1));
-        multiply(product(transform_, triangle, smooth), product(tests, second, smooth).transposed(), -1, exact);
+        multiply(product(transform(), triangle, smooth), product(tests, second, smooth).transposed(), -1, exact);
         Dense stiffness(tests.rows(), tests.rows());
         Dense rough(size(), tests.rows());
         for (int a = 0; a < 2; ++a) {
@@ -79,10 +79,11 @@ void Element::integrate_gradients(const Dense& triangle, const LineRule& outline
         for (const auto& [products, sign] : {std::pair(&exact, 1.0), std::pair(&rough, -1.0)}) {
             for (Index k = 0; k < tests.rows(); ++k) (*products)(0, k) = 0;
             set_product(*products, stiffness.transposed(), tests.rows(), along.column(0), Skip::kLowerRight);
-            multiply(along, along.transposed(), sign, laplacian_, Skip::kUpperResult);
+            multiply(along, along.transposed(), sign, result, Skip::kUpperResult);
         }
     }
-    laplacian_.mirror();
+    result.mirror();
+    return result;
 }
 
 // The integral around the element of each function times each polynomial's normal derivative.
@@ -107,7 +108,7 @@ Dense Element::outline_products(const Dense& tests, const LineRule& outline) con
             const double* dy = table.dy.column(j);
             for (Index i = 0; i < kChunk; ++i) dx[i] = normal[0][i] * dx[i] + normal[1][i] * dy[i];
         }
-        multiply(product(transform_, table.values, used), product(tests, table.dx, used).transposed(), 1, result);
+        multiply(product(transform(), table.values, used), product(tests, table.dx, used).transposed(), 1, result);
     }
     return result;
 }

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <functional>
+#include <map>
 #include <numeric>
 #include <string_view>
+#include <tuple>
 #include <unordered_map>
 #include <utility>
 
@@ -14,10 +16,12 @@ namespace {
 
 // Polynomials converge quickly enough beyond this distance from a corner, in widths of the element.
 constexpr double kReach = 0.45;
+constexpr double kHoleReach = 0.6;  // from its middle; the walls mirror its multipoles farther out
 constexpr double kClose = 0.12;  // and beyond this one they need help with the leading terms only
 constexpr std::size_t kMostCorners = 8;  // of one element; its cost grows with their square
 // What is left of a corner function beside the polynomials looks like one of a higher degree.
 constexpr int kEnrichedExtra = 1;
+constexpr double kSmoothEnough = 1.9;  // an exponent from which on the plain rule will do
 constexpr std::size_t kWorthAThread = 3000;  // points
 
 std::size_t digest(const void* data, std::size_t bytes, std::size_t seed) {
@@ -86,8 +90,10 @@ ElementSpace::ElementSpace(std::shared_ptr<const Cut> given, const std::vector<s
     }
     digests_.resize(count);
     std::vector<std::shared_ptr<const Element>> list(count);
+    const std::vector<Index> model = models(degree);
     parallel_for(count, start.back() < kWorthAThread ? 1 : threads, [&](Index begin, Index end) {
         for (Index e = begin; e < end; ++e) {
+            if (model[e] != e) continue;
             const Point* points = rule.points.data() + start[e];
             const std::size_t size = start[e + 1] - start[e];
             std::size_t& key = digests_[e] = digest(points, size * sizeof(Point), degree[e]);
@@ -99,15 +105,19 @@ ElementSpace::ElementSpace(std::shared_ptr<const Cut> given, const std::vector<s
             interrupt.check();
         }
     });
-    for (auto& element : list) elements->append(std::move(element));
+    for (Index e = 0; e < count; ++e) {
+        const Point shift = agglomerates.list[e].box.lower - agglomerates.list[model[e]].box.lower;
+        elements->append(model[e] == e ? list[e] : std::make_shared<const Element>(list[model[e]]->moved(shift)));
+    }
 }
 
-// Anticlockwise around an element, if it has corner functions.
+// Anticlockwise around an element, if it has a corner that the area's rule integrates only roughly.
 LineRule ElementSpace::outline(Index element, const std::vector<std::size_t>& pieces,
                                const std::vector<std::size_t>& faces) const {
     LineRule result;
     const Integrand& integrand = integrands_[element];
-    if (integrand.singularities.empty()) return result;
+    const auto blunt = [](const Singularity& at) { return at.mild() && at.exponent < kSmoothEnough; };
+    if (std::none_of(integrand.singularities.begin(), integrand.singularities.end(), blunt)) return result;
     for (const std::size_t k : pieces) {
         const Piece& piece = cut->pieces[k];
         result.add(0, cut->boundary.arc(piece.arc), piece.s[0], piece.s[1], integrand);
@@ -115,6 +125,20 @@ LineRule ElementSpace::outline(Index element, const std::vector<std::size_t>& pi
     for (const std::size_t k : faces) {
         const auto& ends = agglomerates.faces[k / 2].ends;
         result.add(0, {line(ends[k % 2], ends[1 - k % 2]).data(), 1}, 0, 1, integrand);
+    }
+    return result;
+}
+
+// For each element, the first one that is the same but for its place.
+std::vector<Index> ElementSpace::models(const std::vector<int>& degrees) const {
+    std::vector<Index> result;
+    std::map<std::tuple<int, double, double>, Index> first;
+    for (const Agglomerate& own : agglomerates.list) {
+        const auto e = static_cast<Index>(result.size());
+        const bool plain = corners[e].empty() && own.slabs.size() == 1 && cut->trapezoid(own.slabs[0]).rectangular();
+        const auto rounded = [](double side) { return std::round(std::log2(side) * 0x1p42); };
+        const Point sides = own.box.sides();
+        result.push_back(plain ? first.try_emplace({degrees[e], rounded(sides.real()), rounded(sides.imag())}, e).first->second : e);
     }
     return result;
 }
@@ -134,12 +158,12 @@ void ElementSpace::enrich(const std::vector<SingularPoint>& singular) {
     std::vector<Candidate> near;
     for (const Agglomerate& own : agglomerates.list) {
         near.clear();
-        const double reach = kReach * own.width;
+        const double reach = kHoleReach * own.width;
         for (auto at = std::lower_bound(by_x.begin(), by_x.end(), std::pair(own.box.lower.real() - reach, std::int64_t{0}));
              at != by_x.end() && at->first < own.box.upper.real() + reach; ++at) {
             const SingularPoint& point = singular[at->second];
             const double gap = distance(own.box, point.singularity.at) / own.width;
-            if (gap < kReach) near.push_back({point.importance / (1 + 30 * gap), gap, at->second});
+            if (gap < (point.singularity.exponent < 0 ? kHoleReach : kReach)) near.push_back({point.importance / (1 + 30 * gap), gap, at->second});
         }
         std::stable_sort(near.begin(), near.end(), [](auto& a, auto& b) { return a.weight > b.weight; });
         // Where many are alike, a few of them would cost much and gain nothing.

@@ -42,6 +42,7 @@ public:
 
 private:
     LineRule outline(Index element, const std::vector<std::size_t>& pieces, const std::vector<std::size_t>& faces) const;
+    std::vector<Index> models(const std::vector<int>& degrees) const;
     void enrich(const std::vector<SingularPoint>& singular);
 
     std::vector<Integrand> integrands_;

@@ -1,5 +1,8 @@
 """What is aimed for, and how much work that may take, when the user does not say."""
 
+import dataclasses
+
+from .._arrays import Floats
 from ..model.layout import Layout
 from ..space.cut import snapping_tolerance
 
@@ -18,8 +21,29 @@ TOL_BUDGET = 5  # times as many with a tol, as far as memory allows
 _FINEST = 500
 
 
-def default_target(layout: Layout) -> float:
-    return TRACED_TARGET if layout.traced else TARGET
+@dataclasses.dataclass(frozen=True)
+class Goal:
+    target: float
+    budget: int  # unknowns
+    tol: float | None = None  # what the user asked for, if anything
+    # Of a run: times that will be hard to resolve, each with the error allowed; last, its end.
+    moments: tuple[tuple[float, float], ...] = ()
+
+    @classmethod
+    def of(cls, layout: Layout, tol: float | None, budget: int) -> "Goal":
+        if tol is None:
+            return cls(TRACED_TARGET if layout.traced else TARGET, budget)
+        return cls(tol, TOL_BUDGET * budget, tol)
+
+    def during(self, times: Floats, aims: Floats) -> "Goal":
+        """For a run whose frames have these aims."""
+        step = max(len(times) // 20, 1)
+        moments = zip(times[::-step][::-1].tolist(), aims[::-step][::-1].tolist(), strict=True)
+        return dataclasses.replace(self, moments=tuple(m for m in moments if m[0] > 0))
+
+    @property
+    def duration(self) -> float | None:
+        return self.moments[-1][0] if self.moments else None
 
 
 def finest_width(layout: Layout) -> float:

@@ -11,9 +11,10 @@ from ..forms.galerkin_operator import elements_of
 from ..forms.plan import ElementPlan
 from ..model.layout import Layout
 from ..model.method import Method
+from ..space.elements import MOST_ELEMENT_DEGREE
 from ..space.grid import Grid, even_lines
 from . import features
-from .defaults import finest_width
+from .defaults import Goal, finest_width
 from .singularities import HIGHEST_DEGREE, find_singularities
 
 _FEWEST_CELLS = 4  # fewer would need degrees that cost more
@@ -23,27 +24,46 @@ _SHARP = 0.03  # radians; corners that turn by less are left to the estimate
 _DETAIL = 40  # the widest cell around a short side, in its lengths
 _MANY_CORNERS = 4  # for each cell
 _MOST_STRETCH = 3  # of the first cells, in a long and thin shape
+_DEGREE_PER_DIGIT = 1.5  # on the first cells, for a solution with no feature of its own
+_LAYER_CELLS = 16  # beyond these, layers are left to refinement, which finds where they are
+_FEW_DEGREES = 6
 _LOWEST_DEGREE = 4  # the estimate needs two pairs of degrees above the constant
 _FASTEST = 0.07  # the decay over two degrees that is counted on to last
-_SMOOTH = 0.4  # a slower decay over two degrees is better met by halving
+_SMOOTH = 0.45  # a slower decay over two degrees is better met by halving
 # Towards a singularity that has no function of its own, small cells need only a low degree.
 _DEEP, _SINGULAR_DEGREE = 3, 6
 _PATIENCE = 0.03
 _MARGIN = 0.5  # of its aim, which the next plan tries for so that it is the last
 
 
-def element_plan(
-    layout: Layout, method: Method, target: float, budget: int, duration: float | None
-) -> ElementPlan:
-    digits = -math.log10(target)
-    lower, upper = layout.box
+def element_plan(layout: Layout, method: Method, goal: Goal) -> ElementPlan:
+    """A guess at what will meet the goal, so that one pass is usually all."""
+    target, budget = min(max(goal.target, 1e-13), 1e-2), goal.budget
+    digits, (lower, upper) = -math.log10(target), layout.box
+    singularities = find_singularities(layout, target, goal.duration)
     cells = max(_FEWEST_CELLS, _CELLS_PER_BEND * features.bends(layout))
-    degree = int(np.clip(2 * round(0.7 * digits + 0.6), _LOWEST_DEGREE, HIGHEST_DEGREE - 2))
-    if cells > 50:  # what is quickest for a few cells would be too much for so many
-        degree = max(degree - 2 - 2 * (cells > 500), _LOWEST_DEGREE)
-    singularities = find_singularities(layout, target, duration)
-    if max(map(len, singularities)) > _MANY_CORNERS * cells:  # they will bring more cells
-        degree = max(degree - 2, _LOWEST_DEGREE)
+    width = math.sqrt((upper - lower).prod() / cells)
+    wanted = _DEGREE_PER_DIGIT * digits
+    if goal.moments:
+        while (
+            wanted := _layer_degree(layout, goal, width)
+        ) > HIGHEST_DEGREE - 1 and cells < _LAYER_CELLS:
+            cells, width = 4 * cells, width / 2
+    corners = max(map(len, singularities))
+    if corners and not goal.moments and min(s.exponents.min(initial=1) for s in singularities) == 0:
+        wanted += 1  # a jump in the value
+    if len(layout.parts) > 1 and layout.kind == "composite":
+        wanted = max(
+            wanted, _DEGREE_PER_DIGIT * digits + 1.4
+        )  # thin pieces lie beside an interface
+    # What is quickest for a few cells would be too much for many, which corners will bring too.
+    wanted = (
+        min(wanted, HIGHEST_DEGREE - 2)
+        - (corners > _MANY_CORNERS * cells)
+        - (cells > 50)
+        - 2 * (cells > 500)
+    )
+    degree = max(round(wanted), _LOWEST_DEGREE)
     cells = min(cells, budget / 2 / _size(degree))
     aspect = (upper[0] - lower[0]) / (upper[1] - lower[1])
     counts = [
@@ -63,6 +83,25 @@ def element_plan(
         min(max(digits + 1, 5), 13),
     )
     return _part_corners(plan, budget)
+
+
+def _layer_degree(layout: Layout, goal: Goal, width: float) -> float:
+    """For the layers that a sudden start leaves. Polynomials resolve one by the root of its depth."""
+    wanted = 0.0
+    moments, end = list(goal.moments), goal.moments[-1][0]
+    if layout.driven and len(moments) > 10:  # then a layer may be young at any of so many times
+        moments.append((end / 200, moments[-2][1]))
+    for t, aim in moments:
+        decay = -math.log(min(max(aim, 1e-13), 0.1))
+        spreads = [
+            float(part.diffusivity.constant.mean) * t**part.problem.order
+            for part in layout.parts
+            if part.diffusivity.constant is not None
+        ]
+        # Shorter waves than this have decayed.
+        waves = width * math.sqrt(decay / min(spreads, default=width**2))
+        wanted = max(wanted, decay / 4.2 + 2 * math.sqrt(max(waves, 2)))
+    return wanted
 
 
 def _size(degrees: "Ints | int") -> "Floats":
@@ -109,7 +148,17 @@ def finer_elements(estimate: Estimate, aims: Floats | float, room: float) -> Ele
     degrees = np.concatenate([space.degrees for space in spaces])
     levels = np.concatenate([s.cut.cells[s.seeds, 0] for s in spaces])
     plain = np.concatenate([s.enrichment.start[1:] == s.enrichment.start[:-1] for s in spaces])
-    raised, halve = _cheapest(degrees, decay, needed, levels, plain)
+    whole = np.concatenate(
+        [s.areas > 0.999 * np.diff(s.boxes, axis=1).prod(axis=(1, 2)) for s in spaces]
+    )
+    raised, halve = _cheapest(
+        degrees,
+        decay,
+        needed,
+        levels,
+        plain,
+        np.where(plain & whole, MOST_ELEMENT_DEGREE, HIGHEST_DEGREE),
+    )
     cost = (1 + 3 * halve) * _size(raised) - _size(degrees)
     order = needed.argsort()
     afforded = np.zeros(len(cost), dtype=bool)
@@ -129,7 +178,7 @@ def finer_elements(estimate: Estimate, aims: Floats | float, room: float) -> Ele
 
 
 def _cheapest(
-    degrees: Ints, decay: Floats, needed: Floats, levels: Ints, plain: Bools
+    degrees: Ints, decay: Floats, needed: Floats, levels: Ints, plain: Bools, highest: Ints
 ) -> tuple[Ints, Bools]:
     """The degree, and whether to halve, that should reduce each error by the `needed` factor."""
     gain, wanted = -np.log(np.maximum(decay, _FASTEST)) / 2, -np.log(needed)
@@ -138,14 +187,15 @@ def _cheapest(
     halved = np.ceil((wanted + gain * degrees) / (gain + np.log(2)) + 0.5)
     halved = np.clip(
         halved,
-        np.maximum(degrees - 2 * plain, _LOWEST_DEGREE),
+        np.clip(degrees - 4 * plain, _LOWEST_DEGREE, HIGHEST_DEGREE),
         np.minimum(degrees + 2, HIGHEST_DEGREE),
     )
-    rough = decay > _SMOOTH
+    # A few more degrees are worth trying where little is needed, as in the far tail of a peak.
+    rough = (decay > _SMOOTH) & ~(plain & (raised <= degrees + _FEW_DEGREES))
     halved[rough] = np.maximum(
         degrees - 2 * (levels >= _DEEP), np.minimum(degrees, _SINGULAR_DEGREE)
     )[rough]
-    halve = (needed < 1) & (rough | (raised > HIGHEST_DEGREE) | (_size(raised) > 3 * _size(halved)))
+    halve = (needed < 1) & (rough | (raised > highest) | (_size(raised) > 4 * _size(halved)))
     return np.where(halve, halved, np.where(needed < 1, raised, degrees)).astype(np.int64), halve
 
 

@@ -1,6 +1,5 @@
 """The error of smooth splines: their distance from a solution on elements that is clearly better."""
 
-import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -12,7 +11,8 @@ from ..forms.estimate import Estimate
 from ..forms.linear import discretize
 from ..model.method import Method
 from ..model.symmetry import is_symmetric
-from .refinement import Goal, Trial, first_plan, refine
+from .defaults import Goal
+from .refinement import Trial, first_plan, refine
 
 _BETTER = 0.4  # the judge's own error, as a share of the distance
 _FINEST = 1e-11  # what elements reach before round-off
@@ -26,7 +26,7 @@ Reference = Callable[[Discretization, Floats], tuple[Floats, Estimate]]
 
 
 def judge(
-    guess: Estimate, coefficients: Floats, reference: Reference, duration: float | None = None
+    guess: Estimate, coefficients: Floats, reference: Reference, times: Floats | None = None
 ) -> Estimate:
     """`guess` is the splines' estimate from their residual, and `coefficients` has a row a frame."""
     form = guess.form
@@ -45,7 +45,8 @@ def judge(
         return Trial(norms, estimate, aims)
 
     log.info("judging the splines by elements")
-    goal = Goal(float(wanted.min()), max(_LEAST_BUDGET, 3 * form.unknowns), None, duration)
+    goal = Goal(float(wanted.min()), max(_LEAST_BUDGET, 3 * form.unknowns))
+    goal = goal if times is None else goal.during(times, wanted)
     trial = refine(
         layout, first_plan(layout, Method(threads=form.plan.threads), goal), goal, attempt
     )
@@ -54,12 +55,12 @@ def judge(
     return guess.judged(norms)
 
 
-def some_frames(times: Floats) -> Ints:
+def some_frames(times: Floats, count: int = _JUDGED_FRAMES) -> Ints:
     """A few of those after the start, spread evenly in their logarithm, with the first and last."""
     later = (times > 0).nonzero()[0]
-    if len(later) <= _JUDGED_FRAMES:
+    if len(later) <= count:
         return later
-    wanted = np.geomspace(times[later[0]], times[-1], _JUDGED_FRAMES)[:-1]
+    wanted = np.geomspace(times[later[0]], times[-1], count)[:-1]
     return np.union1d(times.searchsorted(wanted * (1 - 1e-12)), later[-1:])
 
 
@@ -69,7 +70,8 @@ def spread(estimate: Estimate, known: Floats, times: Floats, sizes: Floats) -> E
     before, after = np.floor(place).astype(int), np.ceil(place).astype(int)
     share, errors = (place - before)[:, None], estimate.norms[:, :, 0]
     norms = np.stack((errors[before] ** (1 - share) * errors[after] ** share, sizes), axis=2)
-    return dataclasses.replace(estimate.frames(before), norms=norms)
+    # Where the errors arise is taken from the nearest frame.
+    return estimate.frames(np.round(place).astype(int)).judged(norms)
 
 
 def transfer(form: Discretization, coefficients: Floats, other: Discretization) -> Floats:

@@ -19,13 +19,16 @@ from ..integrators.laplace import Trajectory
 from ..integrators.schedule import Schedule
 from ..model.layout import Layout
 from ..model.method import chooses_grid
+from .defaults import Goal
 from .judge import judge, some_frames, spread
-from .refinement import Goal, Trial, refine
+from .refinement import Trial, refine
 
-# Times that the user did not list may be this much less accurate, or else the thin layers of the
-# first instants would decide the cost of every run. The earliest are still fit for pictures.
-_UNLISTED, _EARLY, _LOOSEST = 20, 0.15, 5e-3
+# Times that the user did not list may be less accurate by the first factor, and before the second's
+# share of the run less still. Or else the thin layers of the first instants would decide its cost.
+_UNLISTED, _EARLY = 30, 0.2
 _SMALL = 500  # unknowns, below which more rows cost less than asking whether they are needed
+_LOOSEST = 3e-4  # in time alone, where accuracy is cheap
+_ESTIMATED_FRAMES = 16  # of a solution that only relaxes, whose errors change slowly with log t
 _TIME_SHARE = 0.5  # of the aim, which the subspace may use
 
 
@@ -36,10 +39,11 @@ class LinearRun:
 
 
 def frame_aims(schedule: Schedule, times: Floats, target: float) -> Floats:
-    with np.errstate(divide="ignore"):
-        loose = _UNLISTED * target * np.maximum(_EARLY * schedule.t_end / times, 1) ** 2
-    aims = np.where(schedule.is_watched(times), target, np.minimum(loose, max(_LOOSEST, target)))
-    return np.where(times > 0, aims, np.inf)
+    early = _EARLY * schedule.t_end / np.maximum(times, 1e-9 * schedule.t_end)
+    aims = np.where(
+        schedule.is_watched(times), target, _UNLISTED * target * np.maximum(early, 1) ** 4
+    )
+    return np.where((times > 0) & (aims < 1), aims, np.inf)
 
 
 def solve_linear_run(
@@ -52,7 +56,7 @@ def solve_linear_run(
 ) -> Trial[LinearRun]:
     """`resumed` holds the breaks that a saved run began its last attempt with, on this plan."""
     aims, fixed = frame_aims(schedule, times, goal.target), not chooses_grid(plan.method)
-    time_aims = _TIME_SHARE * np.minimum(aims, goal.target if fixed else 1)
+    time_aims = _TIME_SHARE * np.minimum(aims, goal.target if fixed else max(goal.target, _LOOSEST))
 
     def attempt(form: Discretization, last: Trial[LinearRun] | None) -> Trial[LinearRun]:
         breaks = last.result.trajectory.breaks if last else resumed and resumed[0]
@@ -99,9 +103,11 @@ def trajectory_errors(equation: Equation, trajectory: Trajectory, schedule: Sche
 
         guess = Estimate.join([equation.roughness(row) for row in coefficients])
         guess = dataclasses.replace(guess, floor=trajectory.floor)
-        sizes = equation.part_norms(trajectory.mixing @ trajectory.rows)
         estimate = spread(
-            judge(guess, coefficients, reference, schedule.t_end), times[chosen], times, sizes
+            judge(guess, coefficients, reference, times[chosen]),
+            times[chosen],
+            times,
+            trajectory.norms,
         )
     norms = estimate.norms.copy()
     norms[:, :, 0] = np.hypot(norms[:, :, 0], trajectory.errors)
@@ -113,7 +119,12 @@ def trajectory_errors(equation: Equation, trajectory: Trajectory, schedule: Sche
 def _on_elements(trajectory: Trajectory) -> Estimate:
     operator = trajectory.form.operator()
     assert isinstance(operator, GalerkinOperator)
+    times, mixing = trajectory.times, trajectory.mixing
+    sampled = len(times) > 2 * _ESTIMATED_FRAMES and not trajectory.breaks
+    chosen = some_frames(times, _ESTIMATED_FRAMES) if sampled else slice(None)
     estimate = element_errors(
-        operator, trajectory.solvers[0], trajectory.rows, trajectory.boundary, trajectory.mixing
+        operator, trajectory.solvers[0], trajectory.rows, trajectory.boundary, mixing[chosen]
     )
+    if sampled:
+        estimate = spread(estimate, times[chosen], times, trajectory.norms)
     return dataclasses.replace(estimate, floor=trajectory.floor)

@@ -17,7 +17,7 @@ from ..forms.plan import ElementPlan, Plan
 from ..model.layout import Layout
 from ..model.method import Method, chooses_grid, needs_collocation
 from ..model.symmetry import is_symmetric
-from .defaults import CLEARLY_WRONG, FAR_OFF, TOL_BUDGET, default_target
+from .defaults import CLEARLY_WRONG, FAR_OFF, Goal
 from .element_plan import element_plan, finer_elements
 from .spline_plan import finer_splines, spline_plan
 
@@ -44,28 +44,6 @@ class Trial(Generic[Result]):
         return float((self.estimate.relative / self.aims).max())
 
 
-@dataclasses.dataclass(frozen=True)
-class Goal:
-    """`tol` is what the user asked for, if anything."""
-
-    target: float
-    budget: int  # unknowns
-    tol: float | None = None
-    duration: float | None = None  # of a run
-
-    @classmethod
-    def of(
-        cls, layout: Layout, tol: float | None, budget: int, duration: float | None = None
-    ) -> "Goal":
-        if tol is None:
-            return cls(default_target(layout), budget, None, duration)
-        return cls(tol, TOL_BUDGET * budget, tol, duration)
-
-    @property
-    def timed(self) -> bool:
-        return self.duration is not None
-
-
 def uses_elements(layout: Layout, method: Method) -> bool:
     """Any option that describes splines asks for them."""
     given = method.degree, method.rows, method.corner_levels, method.regularization
@@ -74,10 +52,15 @@ def uses_elements(layout: Layout, method: Method) -> bool:
 
 
 def first_plan(layout: Layout, method: Method, goal: Goal, rows: str | None = None) -> Plan:
-    target = min(max(goal.target, 1e-13), 1e-2)
     if uses_elements(layout, method) and rows in (None, "elements"):
-        return element_plan(layout, method, target, goal.budget, goal.duration)
-    return spline_plan(layout, method, timed=goal.timed, target=min(target, 1e-3), rows=rows)
+        return element_plan(layout, method, goal)
+    return spline_plan(
+        layout,
+        method,
+        timed=bool(goal.moments),
+        target=min(max(goal.target, 1e-13), 1e-3),
+        rows=rows,
+    )
 
 
 def refine(
@@ -92,7 +75,8 @@ def refine(
     for _ in range(_MOST_PASSES):
         with stage("tried %s", plan, level=logging.INFO):
             trial = attempt(
-                discretize(layout, plan, timed=goal.timed, earlier=trial and trial.form), trial
+                discretize(layout, plan, timed=bool(goal.moments), earlier=trial and trial.form),
+                trial,
             )
         error, unknowns = float(trial.estimate.relative.max()), trial.form.unknowns
         log.info(

@@ -14,8 +14,9 @@ from ..forms.residual import assess
 from ..integrators.newton import newton
 from ..model.layout import Layout
 from ..model.method import Method
+from .defaults import Goal
 from .judge import judge, transfer
-from .refinement import Goal, Trial, first_plan, refine
+from .refinement import Trial, first_plan, refine
 
 _BALANCED = 1e-7
 

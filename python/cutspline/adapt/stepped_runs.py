@@ -21,8 +21,9 @@ from ..integrators.output import Output
 from ..integrators.schedule import Schedule
 from ..model.layout import Layout
 from ..model.method import chooses_grid
+from .defaults import Goal
 from .judge import judge, transfer
-from .refinement import Goal, Trial, refine
+from .refinement import Trial, refine
 
 _PILOT_TOL = 1e-2
 _PILOT_STEPS = 600
@@ -117,7 +118,12 @@ def space_errors(equation: Equation, steps: Sequence[Step]) -> Estimate:
             )
         return np.array(better), dataclasses.replace(Estimate.join(frames), floor=guess.floor)
 
-    return judge(guess, np.array([step.value for step in steps]), reference, steps[-1].t)
+    return judge(
+        guess,
+        np.array([step.value for step in steps]),
+        reference,
+        np.array([step.t for step in steps]),
+    )
 
 
 @np.errstate(all="ignore")

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Floats
 from ..space.elements import FittedElements
+from .discretization import Site
 from .estimate import Estimate
 from .face_errors import face_errors
 from .galerkin import Galerkin
@@ -17,6 +18,7 @@ from .weak import WeakSolver
 _TAIL = float(os.environ.get("TAIL", 1.0))  # times the modes that the next degrees would add
 _POLLUTION = float(os.environ.get("POLL", 1.0))
 _ENERGY = 1.0
+_SPOT = 1.0
 _SLOWEST, _FASTEST = 0.7, 0.03  # the decay over two degrees that is believed
 # A polygon of sides h and turns a departs from a smooth curve by a wave of height a h / 2 pi^2.
 # These are the L2 norm and the energy of the response for each corner, over a h^2 and (a h)^2.
@@ -44,7 +46,7 @@ def element_errors(
     frames = mixing @ coefficients
     unit = float(np.abs(frames).max()) or 1.0
     sources = np.array([frames[-1] / unit, form.constant])
-    sources /= np.maximum(np.hypot.reduce(sources, axis=1, keepdims=True), 1e-300)
+    sources /= np.maximum(np.sqrt((sources * sources).sum(axis=1, keepdims=True)), 1e-300)
     adjoints = solver.respond(form.apply_mass(sources))
     reach = float(np.abs(adjoints).max()) or 1.0
     both = np.zeros((len(frames) + 2, rows + 2))
@@ -55,7 +57,7 @@ def element_errors(
     local, decay, norms = [], [], np.empty((len(frames), len(form.sites), 2))
     for k, (errors, energies, ratio) in enumerate(_by_site(operator, squares, *faces)):
         pollution = np.sqrt(energies[:-2] * energies[-2:].max(axis=0)) * (_POLLUTION * reach)
-        errors = errors[:-2] + pollution * pollution.sum(axis=1, keepdims=True)
+        errors = errors[:-2] * _magnification(form, form.sites[k], squares[:-2]) + pollution * pollution.sum(axis=1, keepdims=True)
         sizes = np.sqrt(squares[:-2, form.sites[k].dofs].sum(axis=1))
         norms[:, k, 0] = np.sqrt(errors.sum(axis=1)) + (form.doubt + _ROUND_OFF) * sizes
         norms[:, k, 1] = sizes
@@ -77,10 +79,21 @@ def energy_errors(
     return Estimate(operator.form, local, norms, list(ratios))
 
 
+def _magnification(form: Galerkin, site: Site, squares: Floats) -> Floats | float:
+    """Of squared errors. Initial values in a small spot meet the adjoint's error at that very spot."""
+    lost, space = form.lost.get(site, 0.0), elements_of(site)
+    if not (form.timed and isinstance(lost, np.ndarray)):
+        return 1.0
+    own, roots = squares[:, site.dofs], np.sqrt(space.areas)
+    spread = np.sqrt(own[:, space.offsets[:-1]] / (own.sum(axis=1, keepdims=True) + 1e-300)) @ roots
+    return np.asarray(1 + (_SPOT * spread[:, None] * lost / roots) ** 2)
+
+
 def highest_modes(form: Galerkin, coefficients: Floats) -> float:
     """Their share of the norm: a quick bound that is several times the error."""
     top = np.concatenate([elements_of(site).depths == 0 for site in form.sites])
-    return float(np.hypot.reduce(coefficients[top]) / (np.hypot.reduce(coefficients) or 1.0))
+    squares = (coefficients / (np.abs(coefficients).max() or 1.0)) ** 2
+    return float(squares[top].sum() / max(squares.sum(), 1)) ** 0.5
 
 
 def _by_site(

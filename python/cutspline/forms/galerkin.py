@@ -28,6 +28,11 @@ class Galerkin(WeakForm):
     plan: ElementPlan
     doubt = 0.0  # the relative error with which the roughest data so far was integrated
 
+    @cached_property
+    def lost(self) -> dict[Site, Floats | float]:
+        """The share of the initial values that each element could not hold."""
+        return {}
+
     def _space(self, part: int, earlier: Space | None) -> Space:
         plan = self.plan
         if earlier is not None and earlier.cut.grid is plan.grid:
@@ -73,9 +78,11 @@ class Galerkin(WeakForm):
             return values
         function = functools.partial(_at_points, name, getattr(site.part.problem, name), t)
         accuracy = 10**-self.plan.digits
-        values, doubt = correct_projection(elements_of(site), function, values, accuracy)
-        self.doubt = max(self.doubt, doubt)
-        return values
+        projected = correct_projection(elements_of(site), function, values, accuracy)
+        self.doubt = max(self.doubt, projected.doubt)
+        if name == "initial":
+            self.lost[site] = projected.lost
+        return projected.values
 
 
 def _at_points(name: str, datum: data.Data, t: float | None, points: Floats) -> Floats:

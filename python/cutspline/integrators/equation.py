@@ -114,7 +114,9 @@ class Equation:
 
     def part_norms(self, rows: Floats) -> Floats:
         """The L2 norm of each row in each part."""
-        form, unit = self.form, float(np.abs(rows).max()) or 1.0
+        form, unit = self.form, float(np.abs(rows).max())
+        if not unit:
+            return np.zeros((len(rows), len(form.sites)))
         rows = rows / unit
         if isinstance(form, WeakForm):
             loads = self.__dict__.get("_loads")

@@ -67,7 +67,8 @@ class Trajectory:
         symmetric = self._jacobian is None or self._jacobian.between is None
         space = Subspace(form, self._stiffness, symmetric=symmetric)
         weights, changes = np.zeros((len(later), 0)), np.zeros((len(later), len(form.sites)))
-        self.floor = FLOOR * equation.part_norms(equation.initial[None])[0]
+        self._initial_norms = equation.part_norms(equation.initial[None])[0]
+        self.floor = FLOOR * self._initial_norms
         if given:
             nodes, transforms = _transforms(given, later, max(accuracy * FLOOR, 1e-14), growth)
             loads = np.concatenate([source.loads for source in given])
@@ -81,6 +82,8 @@ class Trajectory:
         self._arrange(equation.initial, space.basis, weights, given)
         self.errors = np.zeros((len(times), len(form.sites)))
         self.errors[times > 0] = changes
+        self.norms = np.tile(self._initial_norms, (len(times), 1))
+        self.norms[times > 0] = space.norms(weights) if space.size else 0
         for k in range(len(times) - 1, -1, -max(len(times) // 8, 1)) if self._reaction else ():
             self.verified(k)
 
@@ -149,7 +152,7 @@ class Trajectory:
                 starts = _extend(space, self.solvers, rates, starts, batch)
             known = space.size
             starts = _extend(
-                space, self.solvers, rates, starts, max(_NEW_ROWS, known // 6 // len(shifts))
+                space, self.solvers, rates, starts, max(_NEW_ROWS, known // 4 // len(shifts))
             )
             *earlier, solved = space.solve(nodes, loads, [known, space.size][bool(weights.size) :])
             before = (flat @ earlier[0].reshape(-1, known)).real if earlier else weights

@@ -96,7 +96,7 @@ class Subspace:
         """The L2 norm in each part, of each mixture of the rows."""
         form = self._form
         if len(form.sites) == 1:
-            return np.asarray(np.hypot.reduce(weights, axis=1, keepdims=True))
+            return np.asarray(np.sqrt((weights * weights).sum(axis=1, keepdims=True)))
         squares = [
             ((weights @ (self.masses[:, site.dofs] @ self.basis[:, site.dofs].T)) * weights).sum(
                 axis=1

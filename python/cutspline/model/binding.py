@@ -32,6 +32,13 @@ class Binding:
 
 def parameters(function: Any) -> tuple[Parameter, ...] | None:
     """None if it has no signature, or takes any number of arguments."""
+    if type(function) is types.FunctionType and not function.__dict__:
+        # The usual case; inspect would take as long as a small solve's assembly.
+        code = function.__code__
+        if not (code.co_kwonlyargcount or code.co_flags & inspect.CO_VARARGS):
+            required = code.co_argcount - len(function.__defaults__ or ())
+            names = code.co_varnames[: code.co_argcount]
+            return tuple(Parameter(name, k < required, True) for k, name in enumerate(names))
     if isinstance(function, np.ufunc):
         return tuple(Parameter(f"x{k + 1}", True, True) for k in range(function.nin))
     if isinstance(function, np.vectorize):

@@ -13,6 +13,7 @@ from ..geometry import Arcs
 from .composite import AnyProblem, Composite, System
 from .conditions import INSULATED, Condition
 from .contacts import Link, Outline, join_regions, require_same_domain
+from .data import takes_time
 from .diffusivity import Diffusivity
 from .periodic import join_faces
 from .problem import Problem, conditions_of
@@ -59,6 +60,15 @@ class Layout:
     @property
     def reacts(self) -> bool:
         return self.coupling is not None or any(p.problem.reaction is not None for p in self.parts)
+
+    @property
+    def driven(self) -> bool:
+        """Whether any source or boundary datum depends on time."""
+        given = [c.given for p in self.parts for c in p.conditions]
+        return any(
+            takes_time(*datum)
+            for datum in given + [("source", p.problem.source) for p in self.parts]
+        )
 
     @property
     def diffusivity_needs_solution(self) -> bool:

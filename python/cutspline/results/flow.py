@@ -1,8 +1,7 @@
 """The flux through one stretch of boundary."""
 
-import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +11,7 @@ from ..model.where import holds_on, switches
 from ..space.quadrature import gauss
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Flow:
+class Flow(NamedTuple):
     """Piece k is arc[k] over s[k], with counts[k] Gauss points."""
 
     part: int  # which the flux leaves

@@ -16,7 +16,7 @@ _MOST_POINTS = 1000  # on one piece
 def pack_flows(snapshots: Sequence[Snapshot]) -> dict[str, Any]:
     found = {k: s.flows for k, s in enumerate(snapshots) if s.flows is not None}
     stretches = [
-        vars(series[0]) | {"values": np.array([flow.values for flow in series])}
+        series[0]._asdict() | {"values": np.array([flow.values for flow in series])}
         for series in zip(*found.values(), strict=True)
     ]
     return {"frames": np.array(list(found), dtype=np.int64), "stretches": stretches}

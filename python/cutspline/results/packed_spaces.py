@@ -11,7 +11,7 @@ from .._native import core, thread_count
 from ..geometry import Arcs
 from ..model.method import MOST_DEGREE
 from ..space.cut import CutCells, snapping_tolerance
-from ..space.elements import ElementSpace
+from ..space.elements import MOST_ELEMENT_DEGREE, ElementSpace
 from ..space.enrichment import Corners, Enrichment
 from ..space.grid import Grid
 from ..space.space import Space
@@ -59,7 +59,7 @@ def _pack_elements(space: ElementSpace) -> dict[str, Any]:
 
 
 def _unpack_elements(saved: dict[str, Any], cut: CutCells, source: Ints, pieces: int) -> Space:
-    degrees = indices("a degree", saved["degrees"], 1, MOST_DEGREE + 1, None)
+    degrees = indices("a degree", saved["degrees"], 1, MOST_ELEMENT_DEGREE + 1, None)
     count, table, lists = len(degrees), saved["corners"], saved["enrichment"]
     points = floats("the corners", table["points"], None, 2)
     terms = floats("the corner functions", table["terms"], None, 5)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import Floats
+from ..errors import warn_accuracy
 from ..model import data
 from ..space.field import Series
 from . import archive, packing
@@ -37,6 +38,7 @@ class Run:
         self.probe_times = probe_times
         self.probes = probes
         self._time_error = time_error
+        self._unresolved = np.zeros(len(self.times), dtype=bool)
 
     @property
     def time_error_estimate(self) -> float:
@@ -66,6 +68,11 @@ class Run:
             raise ValueError(
                 f"t = {t:g} was not saved; the nearest saved time is {self.times[k]:g}. "
                 "List the times that you need in evolve(save_at=...)."
+            )
+        if self._unresolved[k]:
+            warn_accuracy(
+                f"the grid was not chosen for t = {t:g}, and leaves an error of "
+                f"{self._solutions[k].error_estimate:.1g} there. List that time in save_at."
             )
         return self._solutions[k]
 

@@ -17,6 +17,8 @@ from .pieces import Pieces
 from .quadrature import BoundaryRule, Rule
 from .space import VALUE, Derivative, Space
 
+MOST_ELEMENT_DEGREE = 20  # of the core
+
 
 class ElementSamples:
     """Also takes a row for each of several functions."""

@@ -8,7 +8,7 @@ from ..geometry import Domain
 from .space import Space
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(eq=False, slots=True)
 class Field:
     space: Space
     coefficients: Floats

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,14 @@ _MOST_POINTS = 400_000  # data that jumps along a curve would take any number
 _QUARTERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])[:, :, None] / 2 + [0, 0.5]
 
 
+class Projected(NamedTuple):
+    """The last two are relative to the integral of the function's size."""
+
+    values: Floats
+    doubt: float = 0.0  # how far the loads may still be off
+    lost: Floats | float = 0.0  # in each element, the integral of the size of what it cannot hold
+
+
 @functools.cache
 def _highest_modes() -> Floats:
     """From values at Gauss points to the coefficients of the two highest Legendre polynomials."""
@@ -27,31 +36,33 @@ def _highest_modes() -> Floats:
 
 def correct_projection(
     space: FittedElements, function: Callable[[Floats], Floats], values: Floats, accuracy: float
-) -> tuple[Floats, float]:
-    """Values at the space's rule that give the right loads, and how far those may still be off.
+) -> Projected:
+    """Values at the space's rule that give the right loads.
 
-    `values` are the function's own, and are kept in elements where they integrate well. The
-    doubt is relative to the integral of the function's size.
+    `values` are the function's own, and are kept in elements where they integrate well.
     """
     rule = space.rule
     if len(space.cut.trapezoid_element) * _POINTS**2 > _MOST_POINTS:
-        return values, 0.0  # the rule is finer than any patches could be
+        return Projected(values)  # the rule is finer than any patches could be
     piece, points, weights, given, doubt = _fine_rule(space, function, accuracy)
     loads = weights * given
     total = np.abs(loads).sum()
     if total == 0 and not values.any():
-        return values, 0.0
+        return Projected(values)
     owner, count = space.owner[rule.element], len(space.degrees)
     # A mean can be right by symmetry, which one oblique wave rules out.
-    wave = np.array([2.3, 3.1]) / space.widths[:, None]
+    (x0, y0), slope = space.boxes[:, 0].T, 2.3 / space.widths
 
     def moments(element: Ints, at: Floats, weighted: Floats) -> Floats:
-        phase = ((at - space.boxes[element, 0]) * wave[element]).sum(axis=1) - 2
+        phase = (at[:, 0] + 1.35 * at[:, 1] - (x0 + 1.35 * y0).take(element)) * slope.take(
+            element
+        ) - 2
         return np.bincount(element, weighted * (1 + phase * phase * phase), count)
 
     fine_owner = space.owner[piece]
     miss = moments(fine_owner, points, loads) - moments(owner, rule.points, rule.weights * values)
     rough = np.abs(miss) > accuracy * total / count
+    lost: Floats | float = 0.0
     if rough.any():
         fine, coarse = rough[fine_owner], rough[owner]
         own, other = (
@@ -61,10 +72,12 @@ def correct_projection(
         projection = own.accumulate((rule.weights * values)[coarse])
         # The patches know nothing of corners, so they get only what the projection still lacks.
         for _ in range(_SWEEPS):
-            projection += other.accumulate(weights[fine] * (given[fine] - other.values(projection)))
+            lacking = weights[fine] * (given[fine] - other.values(projection))
+            projection += other.accumulate(lacking)
+        lost = np.bincount(fine_owner[fine], np.abs(lacking), count) / (total or 1.0)
         values = values.copy()
         values[coarse] = own.values(projection)
-    return values, doubt / total if total else 0.0
+    return Projected(values, doubt / (total or 1.0), lost)
 
 
 def _fine_rule(

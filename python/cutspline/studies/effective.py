@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from ..adapt.refinement import Goal, Trial, first_plan, refine, uses_elements
+from ..adapt.defaults import Goal
+from ..adapt.refinement import Trial, first_plan, refine, uses_elements
 from ..errors import warn_accuracy
 from ..forms.discretization import Discretization
 from ..geometry import Domain, Rectangle, cell_of

@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 
 from .._arrays import Floats, Sparse
-from ..adapt.defaults import STEADY_BUDGET
-from ..adapt.refinement import Goal, warn_if_short
+from ..adapt.defaults import STEADY_BUDGET, Goal
+from ..adapt.refinement import warn_if_short
 from ..adapt.spline_plan import spline_plan
 from ..adapt.steady import solve_steady
 from ..forms.collocation import CollocationSolver

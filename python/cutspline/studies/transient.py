@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._files import FilePath
 from .._log import log
-from ..adapt.defaults import LINEAR_RUN_BUDGET, STEPPED_RUN_BUDGET
-from ..adapt.linear_runs import solve_linear_run
-from ..adapt.refinement import Goal, first_plan, warn_if_short
+from ..adapt.defaults import LINEAR_RUN_BUDGET, STEPPED_RUN_BUDGET, Goal
+from ..adapt.linear_runs import frame_aims, solve_linear_run
+from ..adapt.refinement import first_plan, warn_if_short
 from ..adapt.stepped_runs import survey
 from ..errors import warn_accuracy
 from ..forms.linear import discretize
@@ -26,6 +26,7 @@ from .runs.checkpoint import Checkpoint
 from .runs.records import LinearRecord, Record, SteppedRecord
 from .runs.simulation import Simulation
 
+_UNRESOLVED = 0.1  # a time that was not listed, and has a larger error, warns when it is asked for
 _ABRUPT = 0.03  # equal steps with a larger error than this do not follow the solution
 
 
@@ -80,6 +81,10 @@ def evolve(
         watched[-1] = run.times[-1] > 0
         aims = np.where(watched, goal.target, np.inf)
         warn_if_short(estimate, aims, shortfall, goal, run.times, aimed=schedule.steps is None)
+    if estimate is not None and isinstance(record, LinearRecord):
+        run._unresolved = (
+            (estimate.relative > _UNRESOLVED) & (run.times > 0) & ~schedule.is_watched(run.times)
+        )
     return run
 
 
@@ -93,16 +98,21 @@ def _prepare(
 ) -> tuple[Record, Goal, str]:
     """The grid and the integrator, the goal, and why that was out of reach if it was."""
     saved = store.saved if store is not None else None
+    # Probes are read at all times, so the grid must serve more than those that are saved.
+    times = schedule.times
+    times = np.union1d(times, schedule.t_end / 2.0 ** np.arange(5)) if probed else times
+
+    def aiming(budget: int) -> Goal:
+        goal = Goal.of(layout, tol, budget)
+        return goal.during(times, frame_aims(schedule, times, goal.target))
+
     if schedule.steps is None and (saved is None or (store and store.is_linear)):
-        goal = Goal.of(layout, tol, LINEAR_RUN_BUDGET, schedule.t_end)
+        goal = aiming(LINEAR_RUN_BUDGET)
         plan = (
             store.plan(layout, method, goal)
             if store and saved
             else first_plan(layout, method, goal)
         )
-        # Probes are read at all times, so the grid must serve more than those that are saved.
-        times = schedule.times
-        times = np.union1d(times, schedule.t_end / 2.0 ** np.arange(7)) if probed else times
         try:
             trial = solve_linear_run(
                 layout, plan, goal, schedule, times, (store.breaks,) if store and saved else None
@@ -115,7 +125,7 @@ def _prepare(
                 found.equation, schedule, found.trajectory, trial.estimate, goal.target
             )
             return record, goal, trial.shortfall
-    goal, shortfall = Goal.of(layout, tol, STEPPED_RUN_BUDGET, schedule.t_end), ""
+    goal, shortfall = aiming(STEPPED_RUN_BUDGET), ""
     if store and saved:
         form = discretize(layout, store.plan(layout, method, goal), timed=True)
     else:

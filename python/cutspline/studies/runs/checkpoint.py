@@ -14,7 +14,8 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._files import FilePath, remove_leftovers
-from ...adapt.refinement import Goal, first_plan
+from ...adapt.defaults import Goal
+from ...adapt.refinement import first_plan
 from ...forms.plan import ElementPlan, Plan
 from ...integrators.equation import Equation
 from ...integrators.schedule import Schedule
@@ -25,6 +26,7 @@ from ...results import archive
 from ...results.checks import floats, indices, integer, require
 from ...results.packed_spaces import pack_grid, unpack_grid
 from ...results.run import Run, pack_run
+from ...space.elements import MOST_ELEMENT_DEGREE
 from ...space.splines import SplineSpace
 from .probes import Probes
 from .records import Record
@@ -79,7 +81,7 @@ class Checkpoint:
             )
             if rows == "elements":
                 changes["degrees"] = indices(
-                    "a degree", saved["degrees"], 2, MOST_DEGREE + 1, len(grid.child)
+                    "a degree", saved["degrees"], 2, MOST_ELEMENT_DEGREE + 1, len(grid.child)
                 )
         return dataclasses.replace(first_plan(layout, method, goal, rows), grid=grid, **changes)
 

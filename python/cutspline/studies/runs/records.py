@@ -1,7 +1,6 @@
 """From a run's coefficients to results, with their fluxes and their estimates."""
 
 import abc
-import contextlib
 import dataclasses
 from typing import Any
 
@@ -83,10 +82,11 @@ class Record(abc.ABC):
     ) -> list[Solution]:
         solutions = []
         for k, (time, value) in enumerate(zip(self.times(t).tolist(), values, strict=True)):
-            outflows = None
             # Boundary data may be undefined at a saved time, as 1 / sqrt(t) is at the start.
-            with contextlib.suppress(ArithmeticError, ValueError):
+            try:
                 outflows = self.outflows(time, value) if fluxes else None
+            except (ArithmeticError, ValueError):
+                outflows = None
             own = None if errors is None else errors[k]
             solutions.append(make_solution(self.equation.form, value, time, outflows, own))
         return solutions
