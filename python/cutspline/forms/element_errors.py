@@ -57,7 +57,9 @@ def element_errors(
     local, decay, norms = [], [], np.empty((len(frames), len(form.sites), 2))
     for k, (errors, energies, ratio) in enumerate(_by_site(operator, squares, *faces)):
         pollution = np.sqrt(energies[:-2] * energies[-2:].max(axis=0)) * (_POLLUTION * reach)
-        errors = errors[:-2] * _magnification(form, form.sites[k], squares[:-2]) + pollution * pollution.sum(axis=1, keepdims=True)
+        errors = errors[:-2] * _magnification(
+            form, form.sites[k], squares[:-2]
+        ) + pollution * pollution.sum(axis=1, keepdims=True)
         sizes = np.sqrt(squares[:-2, form.sites[k].dofs].sum(axis=1))
         norms[:, k, 0] = np.sqrt(errors.sum(axis=1)) + (form.doubt + _ROUND_OFF) * sizes
         norms[:, k, 1] = sizes
