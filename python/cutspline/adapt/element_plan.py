@@ -26,13 +26,14 @@ _MANY_CORNERS = 4  # for each cell
 _MOST_STRETCH = 3  # of the first cells, in a long and thin shape
 _DEGREE_PER_DIGIT = 1.5  # on the first cells, for a solution with no feature of its own
 _LAYER_CELLS = 16  # beyond these, layers are left to refinement, which finds where they are
-_FEW_DEGREES = 6
+_FEW_DEGREES = 6  # these add fewer unknowns than halving does
 _LOWEST_DEGREE = 4  # the estimate needs two pairs of degrees above the constant
 _FASTEST = 0.07  # the decay over two degrees that is counted on to last
 _SMOOTH = 0.45  # a slower decay over two degrees is better met by halving
 # Towards a singularity that has no function of its own, small cells need only a low degree.
 _DEEP, _SINGULAR_DEGREE = 3, 6
-_PATIENCE = 0.03
+_PATIENCE = 0.03  # of the worst rough element's error, below which others are left for later
+_BORROWED = 0.25  # the decay that is counted on there
 _MARGIN = 0.5  # of its aim, which the next plan tries for so that it is the last
 
 
@@ -142,12 +143,15 @@ def finer_elements(estimate: Estimate, aims: Floats | float, room: float) -> Ele
     shares = np.hstack(estimate.shares(aims))
     totals = np.sqrt((shares**2).sum(axis=1))
     decays = np.hstack(estimate.decay)
+    plain = np.concatenate([s.enrichment.start[1:] == s.enrichment.start[:-1] for s in spaces])
+    # Far below the worst, an error that modes do not explain is a neighbour's, and goes with it.
+    borrowed = plain & (shares < _PATIENCE * shares.max(axis=1, keepdims=True))
+    decays = np.where(borrowed, np.minimum(decays, _BORROWED), decays)
     needed = _reductions(shares, totals, decays > _SMOOTH)
     worst, every = needed.argmin(axis=0), np.arange(shares.shape[1])
     needed, decay = needed[worst, every], decays[worst, every]
     degrees = np.concatenate([space.degrees for space in spaces])
     levels = np.concatenate([s.cut.cells[s.seeds, 0] for s in spaces])
-    plain = np.concatenate([s.enrichment.start[1:] == s.enrichment.start[:-1] for s in spaces])
     whole = np.concatenate(
         [s.areas > 0.999 * np.diff(s.boxes, axis=1).prod(axis=(1, 2)) for s in spaces]
     )

@@ -26,6 +26,7 @@ from .refinement import Trial, refine
 # Times that the user did not list may be less accurate by the first factor, and before the second's
 # share of the run less still. Or else the thin layers of the first instants would decide its cost.
 _UNLISTED, _EARLY = 30, 0.2
+_LENIENCE = 5  # a refined grid that misses only such early aims, by this much, is not redone
 _SMALL = 500  # unknowns, below which more rows cost less than asking whether they are needed
 _LOOSEST = 3e-4  # in time alone, where accuracy is cheap
 _ESTIMATED_FRAMES = 16  # of a solution that only relaxes, whose errors change slowly with log t
@@ -56,11 +57,13 @@ def solve_linear_run(
 ) -> Trial[LinearRun]:
     """`resumed` holds the breaks that a saved run began its last attempt with, on this plan."""
     aims, fixed = frame_aims(schedule, times, goal.target), not chooses_grid(plan.method)
-    time_aims = _TIME_SHARE * np.minimum(aims, goal.target if fixed else max(goal.target, _LOOSEST))
 
     def attempt(form: Discretization, last: Trial[LinearRun] | None) -> Trial[LinearRun]:
         breaks = last.result.trajectory.breaks if last else resumed and resumed[0]
         equation = Equation(form)
+        # Where the grid cannot hold the initial values, it decides the error of the first instants.
+        loosest = max(_LOOSEST, _slack(form, goal.target, equation.initial))
+        time_aims = _TIME_SHARE * np.minimum(aims, max(goal.target, 0.0 if fixed else loosest))
         trajectory = Trajectory(
             equation,
             schedule.stops,
@@ -72,7 +75,9 @@ def solve_linear_run(
         estimate = trajectory_errors(equation, trajectory, schedule)
         equation.factorizations = len(trajectory.solvers)
         trajectory.solvers.clear()  # the next attempt needs the room
-        return Trial(LinearRun(equation, trajectory), estimate, aims)
+        early = aims > _UNLISTED * goal.target
+        lenience = np.where(early & (last is not None), _LENIENCE, 1)
+        return Trial(LinearRun(equation, trajectory), estimate, lenience * aims)
 
     if fixed or resumed:
         return attempt(discretize(layout, plan, timed=True), None)

@@ -102,6 +102,7 @@ def refine(
                 shortfall = "round-off, or data that is not smooth, allows no better grid"
             break
         plan = finer
+        trial.form.release()
     assert best is not None
     log.info("stopped refining: %s", shortfall)
     return dataclasses.replace(best, shortfall=shortfall)

@@ -10,10 +10,10 @@ from .._arrays import Floats, Ints, expand_ranges
 from .elements import FittedElements
 from .quadrature import gauss
 
-_POINTS = 10  # along each side of a patch
-# The first patches are at most this share of the shape, so points are 1/100 of it apart.
+_POINTS = 10  # along each side of a patch, at the least
+# The first patches of so many points are at most this share of the shape, so points are 1/100 of it apart.
 _FIRST_PATCH = 1 / 7
-_SWEEPS = 2
+_SWEEPS = 2  # the second makes up for what patches miss of corner functions
 _MOST_POINTS = 400_000  # data that jumps along a curve would take any number
 _QUARTERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])[:, :, None] / 2 + [0, 0.5]
 
@@ -27,11 +27,11 @@ class Projected(NamedTuple):
 
 
 @functools.cache
-def _highest_modes() -> Floats:
+def _highest_modes(side: int) -> Floats:
     """From values at Gauss points to the coefficients of the two highest Legendre polynomials."""
-    nodes, weights = gauss(_POINTS)
-    modes = np.polynomial.legendre.legvander(2 * nodes - 1, _POINTS - 1)[:, -2:]
-    return np.asarray(modes * weights[:, None] * np.sqrt(2 * _POINTS - 2))
+    nodes, weights = gauss(side)
+    modes = np.polynomial.legendre.legvander(2 * nodes - 1, side - 1)[:, -2:]
+    return np.asarray(modes * weights[:, None] * np.sqrt(2 * side - 2))
 
 
 def correct_projection(
@@ -42,9 +42,10 @@ def correct_projection(
     `values` are the function's own, and are kept in elements where they integrate well.
     """
     rule = space.rule
+    side = max(_POINTS, space.degree + 1)  # which integrates the projection itself
     if len(space.cut.trapezoid_element) * _POINTS**2 > _MOST_POINTS:
         return Projected(values)  # the rule is finer than any patches could be
-    piece, points, weights, given, doubt = _fine_rule(space, function, accuracy)
+    piece, points, weights, given, doubt = _fine_rule(space, function, accuracy, side)
     loads = weights * given
     total = np.abs(loads).sum()
     if total == 0 and not values.any():
@@ -81,31 +82,31 @@ def correct_projection(
 
 
 def _fine_rule(
-    space: FittedElements, function: Callable[[Floats], Floats], accuracy: float
+    space: FittedElements, function: Callable[[Floats], Floats], accuracy: float, side: int
 ) -> tuple[Ints, Floats, Floats, Floats, float]:
     """Pieces, points, weights, values, and the absolute doubt."""
     cut = space.cut
     low, high = cut.trapezoids.boxes
-    counts = np.ceil((high - low) / (_FIRST_PATCH * cut.arcs.size) + 1e-9).astype(np.int64)
+    counts = np.ceil((high - low) / (_FIRST_PATCH * side / _POINTS * cut.arcs.size) + 1e-9).astype(np.int64)
     which, k = expand_ranges(0 * counts[:, 0], counts.prod(axis=1))
     index = np.column_stack(np.divmod(k, counts[which, 1]))
     patches = (index[:, :, None] + [0, 1]) / counts[which, :, None]
     found, spent, settled, doubt = [], 0, 0.0, 0.0
     while len(which):
-        points, weights = cut.native.tensor_rule(which, patches, _POINTS)
-        values = function(points).reshape(-1, _POINTS, _POINTS)
+        points, weights = cut.native.tensor_rule(which, patches, side)
+        values = function(points).reshape(-1, side, side)
         weights = weights.reshape(values.shape)
         loads = values * weights
         spent += len(points)
         sizes, areas = np.abs(loads).sum(axis=(1, 2)), weights.sum(axis=(1, 2))
-        modes = _highest_modes()
+        modes = _highest_modes(side)
         tails = areas * np.maximum(
             np.abs(values @ modes).max(axis=(1, 2)), np.abs(modes.T @ values).max(axis=(1, 2))
         )
         # Gauss's rule integrates twice the degree that it interpolates, but no jump.
         errors = tails * np.minimum(30 * tails / np.maximum(sizes, np.finfo(float).tiny), 0.1)
         rough = errors > accuracy * (settled + sizes.sum()) / 10
-        if spent + 4 * _POINTS**2 * rough.sum() > _MOST_POINTS or areas.max() < cut.tolerance**2:
+        if spent + 4 * side**2 * rough.sum() > _MOST_POINTS or areas.max() < cut.tolerance**2:
             # The errors along a jump have either sign.
             doubt, rough = float(np.hypot.reduce(errors[rough], initial=0)), rough & False
         settled += sizes[~rough].sum()
@@ -115,7 +116,7 @@ def _fine_rule(
         which, patches = which[rough].repeat(4), (first + span * _QUARTERS).reshape(-1, 2, 2)
     which, points, weights, values = (np.concatenate(column) for column in zip(*found, strict=True))
     return (
-        cut.trapezoid_element[which].repeat(_POINTS**2),
+        cut.trapezoid_element[which].repeat(side**2),
         points.reshape(-1, 2),
         weights.ravel(),
         values.ravel(),
