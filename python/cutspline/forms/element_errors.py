@@ -1,6 +1,5 @@
 """The error on elements, from what a solution shows anyway: its highest modes, and its misfits."""
 
-import os
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,11 +14,7 @@ from .galerkin_operator import GalerkinOperator, elements_of
 from .weak import WeakSolver
 
 # These make the estimates match the true errors in bench/estimates.py and bench/images.py.
-_TAIL = float(os.environ.get("TAIL", 1.0))  # times the modes that the next degrees would add
-_POLLUTION = float(os.environ.get("POLL", 1.0))
-_ENERGY = 1.0
-_SPOT = 1.0
-_SLOWEST, _FASTEST = 0.7, 0.03  # the decay over two degrees that is believed
+_SLOWEST, _FASTEST = 0.7, 0.075  # the decay over two degrees that is believed
 # A polygon of sides h and turns a departs from a smooth curve by a wave of height a h / 2 pi^2.
 # These are the L2 norm and the energy of the response for each corner, over a h^2 and (a h)^2.
 _RIPPLE, _RIPPLE_ENERGY = 0.012, 0.012
@@ -56,7 +51,7 @@ def element_errors(
     faces = face_errors(operator, np.concatenate((coefficients, adjoints)), boundary, both)
     local, decay, norms = [], [], np.empty((len(frames), len(form.sites), 2))
     for k, (errors, energies, ratio) in enumerate(_by_site(operator, squares, *faces)):
-        pollution = np.sqrt(energies[:-2] * energies[-2:].max(axis=0)) * (_POLLUTION * reach)
+        pollution = np.sqrt(energies[:-2] * energies[-2:].max(axis=0)) * reach
         errors = errors[:-2] * _magnification(
             form, form.sites[k], squares[:-2]
         ) + pollution * pollution.sum(axis=1, keepdims=True)
@@ -74,10 +69,10 @@ def energy_errors(
     """Of the energies of these rows, which are `values`."""
     faces = face_errors(operator, coefficients, boundary, np.eye(len(values)))
     _, energies, ratios = zip(*_by_site(operator, coefficients**2, *faces), strict=True)
-    total = _ENERGY * sum(energy.sum(axis=1) for energy in energies) + 1e3 * _ROUND_OFF * values
+    total = sum(energy.sum(axis=1) for energy in energies) + 1e3 * _ROUND_OFF * values
     norms = np.zeros((len(values), len(energies), 2))
     norms[:, 0] = np.column_stack((total, values))
-    local = [np.sqrt(_ENERGY * energy * total[:, None]) for energy in energies]
+    local = [np.sqrt(energy * total[:, None]) for energy in energies]
     return Estimate(operator.form, local, norms, list(ratios))
 
 
@@ -88,7 +83,7 @@ def _magnification(form: Galerkin, site: Site, squares: Floats) -> Floats | floa
         return 1.0
     own, roots = squares[:, site.dofs], np.sqrt(space.areas)
     spread = np.sqrt(own[:, space.offsets[:-1]] / (own.sum(axis=1, keepdims=True) + 1e-300)) @ roots
-    return np.asarray(1 + (_SPOT * spread[:, None] * lost / roots) ** 2)
+    return np.asarray(1 + (spread[:, None] * lost / roots) ** 2)
 
 
 def highest_modes(form: Galerkin, coefficients: Floats) -> float:
@@ -110,7 +105,7 @@ def _by_site(
         last = np.maximum(np.add.reduceat(highest, start, axis=1), 1e-300)
         before = np.add.reduceat(own * (space.depths == 1), start, axis=1)
         ratio = np.clip(last / np.maximum(before, 1e-300), _FASTEST**2, _SLOWEST**2)
-        rest = _TAIL**2 * ratio / (1 - ratio)
+        rest = ratio / (1 - ratio)
         errors = rest * last + on_faces[:, span]
         energies = rest * np.add.reduceat(highest * space.energies, start, axis=1)
         energies += face_energies[:, span]

@@ -1,6 +1,5 @@
 """What a solution's misfit on faces, in value and in flux, says about its error."""
 
-import os
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,8 +15,8 @@ from .galerkin_operator import FACTOR, GalerkinOperator, elements_of
 
 # A misfit fades within a depth of the element's thickness over its degree. For one in the value and
 # one in the slope, the squared error and its energy are these times powers of that depth.
-_VALUE = float(os.environ.get("VAL", 1.0)), 1.0
-_SLOPE = float(os.environ.get("SLO", 0.1)), 0.5
+_VALUE = 1.0, 1.0
+_SLOPE = 0.1, 0.5
 
 
 def face_errors(
