@@ -43,6 +43,10 @@ def parameters(function: Any) -> tuple[Parameter, ...] | None:
         return tuple(Parameter(f"x{k + 1}", True, True) for k in range(function.nin))
     if isinstance(function, np.vectorize):
         return parameters(function.pyfunc)
+    if isinstance(function, functools.partial) and isinstance(function.func, np.vectorize):
+        return parameters(_around(function, function.func.pyfunc))
+    if (count := _variables(function)) in (2, 3):
+        return tuple(Parameter(name, True, True) for name in "xyt"[:count])
     try:
         found = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
@@ -131,8 +135,14 @@ def _by_name(
     return Binding(with_keywords, uses)
 
 
+def _around(partial: "functools.partial[Any]", function: Any) -> Any:
+    return functools.partial(function, *partial.args, **partial.keywords)
+
+
 def _with_floats(function: Any) -> Any:
     """numpy.vectorize takes its type from the first result, so that a 0 would round all others."""
+    if isinstance(function, functools.partial) and isinstance(function.func, np.vectorize):
+        return _around(function, _with_floats(function.func))
     if not isinstance(function, np.vectorize) or function.otypes or function.signature:
         return function
     each = np.vectorize(function.pyfunc, otypes="O", excluded=function.excluded)
@@ -145,15 +155,25 @@ def _with_floats(function: Any) -> Any:
     return call
 
 
-def _interpolator(name: str, function: Any, offered: tuple[str, ...]) -> Binding | None:
-    """SciPy's take (x, y) or (x, y, t), each in a way of its own."""
+def _variables(function: Any) -> int | None:
+    """How many one of SciPy's interpolators takes. None for any other function."""
+    if isinstance(function, types.MethodType) and function.__name__ == "ev":
+        function = function.__self__  # its further arguments are orders of derivatives
     if not any(kind.__module__.startswith("scipy.interpolate") for kind in type(function).__mro__):
         return None
     if hasattr(function, "ev"):
-        return Binding(function.ev, ("x", "y"))
+        return 2
     axes = getattr(function, "grid", getattr(function, "t", None))
     scattered = getattr(function, "points", function.y if hasattr(function, "kernel") else None)
-    count = len(axes) if isinstance(axes, tuple) else 1 if scattered is None else scattered.shape[1]
+    return len(axes) if isinstance(axes, tuple) else 1 if scattered is None else scattered.shape[1]
+
+
+def _interpolator(name: str, function: Any, offered: tuple[str, ...]) -> Binding | None:
+    """SciPy's take (x, y) or (x, y, t), each in a way of its own."""
+    if (count := _variables(function)) is None:
+        return None
+    if hasattr(spline := getattr(function, "__self__", function), "ev"):
+        return Binding(spline.ev, ("x", "y"))
     uses = ("x", "y", "t")[:count]
     if count not in (2, 3) or uses[-1] not in offered:
         example = next(n for n in "tux" if n in offered)
