@@ -17,11 +17,12 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "picture", "kind", "most"),
     [
-        ([], "cutspline-demo.png", "Estimated", 2e-3),
-        (["nonlinear", "-o", "other.png"], "other.png", "True", 1e-5),
+        ([], "cutspline-demo.png", "Estimated", 1e-6),
+        (["nonlinear", "-o", "other.png"], "other.png", "True", 1e-6),
     ],
 )
 def test_demo(arguments, picture, kind, most, capsys):

@@ -13,6 +13,7 @@ import cutspline as cs
 from cutspline.cli import main
 
 pytestmark = pytest.mark.filterwarnings("default")  # the command prints them
+OUTLINES = pathlib.Path(__file__).parent / "data" / "outlines"
 
 
 @pytest.fixture(autouse=True)
@@ -103,6 +104,62 @@ def test_diffuse_follows_the_series_for_a_slab(source, drying, capsys):
     assert cs.load("a.run").times[-1] == 0.05 and pathlib.Path("a.png").exists()
 
 
+def test_tol_sets_the_error_of_a_run_and_of_its_check(capsys):
+    command = ["diffuse", "slab.csv", "--faces", "left", "right", "--time", "0.2", "--no-picture"]
+    reports = []
+    for extra in [], ["--tol", "1e-7", "--check"]:
+        assert main([*command, "--json", *extra]) == 0
+        reports.append(json.loads(capsys.readouterr().out))
+    usual, fine = reports
+    k = np.pi * np.arange(1, 400, 2)[:, None]
+    left = (8 / k**2 * np.exp(-(k**2) * fine["times"][1:])).sum(axis=0)
+    np.testing.assert_allclose(fine["mean"][1:], 1 - left, rtol=1e-7)
+    assert fine["error_estimate"] < 1e-7 and fine["change_when_halved"] < 1e-7
+    assert usual["error_estimate"] < 5e-3 and usual["unknowns"] < fine["unknowns"]
+
+
+def test_a_missed_tol_is_named_as_the_flag(capsys):
+    grid = ["--cells", "2", "--degree", "2"]
+    assert main(["diffuse", "slab.csv", *grid, "--tol", "1e-8", "--no-picture"]) == 0
+    assert "warning: --tol 1e-08 was not met" in capsys.readouterr().err
+
+
+def test_tol_and_steps_exclude_each_other(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["diffuse", "slab.csv", "--tol", "1e-3", "--steps", "10"])
+    assert "not allowed with argument --tol" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "area", "advice"),
+    [
+        ("border.dxf", "", 84, "Pass --layer '0', or several --layer,"),
+        ("border.dxf", "--layer 0", 16, ""),
+        ("border.dxf", "--layer 0 --layer BORDER", 84, ""),
+        ("border.dxf", "--take foreground", 16, ""),
+        ("white_on_dark.svg", "", 100, "Pass --take foreground to leave it out, or --take fill"),
+        ("white_on_dark.svg", "--take foreground", 16, ""),
+        ("three.svg", "--layer a --layer c", 10, ""),
+    ],
+)
+def test_choices_in_a_drawing(name, flags, area, advice, capsys):
+    squares = (
+        f'<rect id="{n}" x="{4 * k}" width="{k}" height="{k}"/>' for k, n in enumerate("abc", 1)
+    )
+    pathlib.Path("three.svg").write_text(f"<svg>{''.join(squares)}</svg>")
+    path = name if name == "three.svg" else str(OUTLINES / name)
+    rest = ["--drying", "--transfer", "0.1", "--tol", "0.05", "--no-picture", "--save", "a.run"]
+    assert main(["diffuse", path, *flags.split(), *rest]) == 0
+    said = capsys.readouterr().err
+    assert advice in said if advice else not said
+    assert cs.load("a.run").at(0).integral() == pytest.approx(area)  # drying starts from 1
+
+
+def test_an_image_has_no_layers(capsys):
+    assert main(["diffuse", "layers.png", "--layer", "a", "--no-picture"]) == 0
+    assert "--layer and --take are for drawings" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -114,6 +171,8 @@ def test_diffuse_follows_the_series_for_a_slab(source, drying, capsys):
         (["diffusivity", "layers.png", "--pixel-size", "file"], "does not say how large"),
         (["diffuse", "slab.csv", "--save", "a.png", "-o", "a.png"], "both a.png"),
         (["diffuse", "slab.csv", "--order", "2"], "order"),
+        (["diffuse", "slab.csv", "--tol", "0"], "--tol must"),
+        (["diffuse", "slab.csv", "--take", "fill"], "only DXF and SVG"),
         (["diffuse", "slab.csv", "--phase", "white"], "for images"),
         (["diffuse", "layers.png", "--faces", "top"], "no phase reaches"),
     ],

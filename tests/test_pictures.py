@@ -139,3 +139,11 @@ def test_commands_draw_the_boundary_over_the_original(command, tmp_path, monkeyp
     assert {(8, 17), (28, 17), (28, 12), (12, 12), (12, 5), (8, 5)} <= set(map(tuple, traced))
     assert np.abs(np.subtract(*colours(phases, (20, 14.5), (20, 5)))).max() > 0.3
     assert [t.get_text()[:14] for t in phases.get_legend().get_texts()][1] == "black: D = 0.5"
+
+
+def test_a_shape_labels_its_axes_unless_the_caller_has():
+    disc = cs.Disk((0, 0), 1)
+    ax = disc.plot(axes())
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("x", "y")
+    ax.set_xlabel("r (mm)")
+    assert disc.plot(ax).get_xlabel() == "r (mm)"

@@ -11,6 +11,15 @@ from .. import __version__
 from . import demo, diffuse, diffusivity
 
 _COMMANDS = (diffusivity, diffuse, demo)
+# The library's advice names its arguments, which are flags here.
+_FLAGS = (
+    (r"\bcrop=\((\d+), (\d+), (\d+), (\d+)\)", r"--crop \1 \2 \3 \4"),
+    (r'\btake="(\w+)"', r"--take \1"),
+    (r"\blayer=(?=['\"])", "--layer "),
+    (r"(?<=with )layer=", "--layer"),
+    (r"or a list of layers", "or several --layer"),
+    (r"(?<!\S)tol(?: =)?(?= )", "--tol"),
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,8 +29,9 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _report(kind: str, message: object) -> None:
-    # The library's advice names its arguments, which are flags here.
-    text = re.sub(r"\bcrop=\((\d+), (\d+), (\d+), (\d+)\)", r"--crop \1 \2 \3 \4", str(message))
+    text = str(message)
+    for argument, flag in _FLAGS:
+        text = re.sub(argument, flag, text)
     print(f"cutspline: {kind}:", *text.split(), file=sys.stderr)
 
 

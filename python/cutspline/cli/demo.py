@@ -41,6 +41,8 @@ def _run(arguments: argparse.Namespace) -> None:
     picture = arguments.output.with_suffix(arguments.output.suffix or ".png")
     pictures.require_format(picture)
     run = _EXAMPLES[arguments.example]()
+    final = run.final
+    print(f"Estimated relative error: {final.error_estimate:.1e} ({final.unknowns:,} unknowns)")
     figure = Figure(figsize=(10, 4), layout="constrained")
     for ax, t in zip(figure.subplots(1, 2), run.times[-2:], strict=True):
         run.at(t).plot(ax).set_title(f"t = {t:g}")
@@ -65,15 +67,12 @@ def _inclusion() -> cs.Run:
     around = cs.Rectangle((-1.5, -1), (1.5, 2)) - star
     inclusion = cs.Problem(star, order=0.2, initial=waves)
     matrix = cs.Problem(around, order=0.8, initial=waves, boundary=cs.Dirichlet(0))
-    problem, method = cs.Composite([inclusion, matrix]), cs.Method(16, 5, rows="energy")
-    run = cs.evolve(problem, 1.0, 64, method, [0.25, 1.0], corrections=1)
-    print(f"{run.final.unknowns} unknowns, {run.steps} steps", flush=True)
-    print(f"Estimated relative error: {run.final.error_estimate:.1e}")
+    run = cs.evolve(cs.Composite([inclusion, matrix]), 1.0, save_at=[0.25, 1.0])
     return run
 
 
 def _nonlinear() -> cs.Run:
-    print("D^0.5 u = Laplace u + u (1 - u^2) + g by the published method, to t = 2", flush=True)
+    print("D^0.5 u = Laplace u + u (1 - u^2) + g, whose solution is known, to t = 2", flush=True)
 
     def exact(x: Floats, y: Floats, t: float) -> Any:
         return cs.mittag_leffler(-(t**0.5), 0.5) * np.sin(x) * np.sin(y)
@@ -81,19 +80,17 @@ def _nonlinear() -> cs.Run:
     problem = cs.Problem(
         _star(),
         order=0.5,
-        reaction=lambda u, x, y, t: u * (1 - u * u),
+        reaction=lambda u: u * (1 - u * u),
         source=lambda x, y, t: (u := exact(x, y, t)) * u * u,
         boundary=cs.Dirichlet(exact),
         initial=lambda x, y: exact(x, y, 0.0),
     )
-    method = cs.Method.published(cells=24, delta=0.01)
-    run = cs.evolve(problem, 2.0, 1024, method, [0.125, 2.0], corrections=3, stabilization=2.0)
+    run = cs.evolve(problem, 2.0, save_at=[0.125, 2.0])
     lower, upper = problem.domain.bounds
     x, y = np.meshgrid(*np.linspace(lower, upper, 201).T)
     inside = problem.domain.contains(x, y)
     truth = exact(x[inside], y[inside], 2.0)
     error = np.linalg.norm(run.final(x[inside], y[inside]) - truth) / np.linalg.norm(truth)
-    print(f"{run.final.unknowns} unknowns, {run.steps} steps")
     print(f"True relative error: {error:.1e}")
     return run
 

@@ -2,6 +2,7 @@
 
 import argparse
 import pathlib
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from .._arrays import Floats
 from ..geometry import Domain, Rectangle, cell_of
-from ..io.outlines import read_outline
+from ..io.outlines import TAKES, read_outline
 from ..io.pixels import Pixels
 from ..model.composite import Composite
 from ..model.conditions import Condition, Dirichlet, Robin
@@ -62,15 +63,31 @@ def register(commands: Any) -> None:
         choices=list(_FACES),
         help="exposed (default: an image's frame, or all of an outline)",
     )
-    add("--layer", help="of a DXF drawing")
-    add("--steps", type=int, help="take this many equal steps; by default none are needed")
+    in_time = parser.add_mutually_exclusive_group().add_argument
+    in_time(
+        "--tol", type=float, help=f"relative error of u, grid and time together (default: {_TOL:g})"
+    )
+    in_time("--steps", type=int, help="take this many equal steps; by default none are needed")
     add("--cells", type=int, help="along each axis (default: chosen from the shape)")
     add("--degree", type=int, help="of the splines")
     add("--threads", type=int, help="default: all cores")
     add(
         "--check",
         action="store_true",
-        help="run again with an eighth of the error, and report the change",
+        help="run again with an eighth of the tolerance, and report the change",
+    )
+    drawing = parser.add_argument_group("reading an SVG or DXF drawing").add_argument
+    drawing(
+        "--layer",
+        action="append",
+        metavar="NAME",
+        help="a layer, or in SVG any element's id; once for each (default: all that is shown)",
+    )
+    drawing(
+        "--take",
+        choices=TAKES,
+        help="what is filled, what continuous lines enclose, what all outlines enclose, "
+        "or the drawing without its background or frame",
     )
     options.add_image_options(
         parser,
@@ -95,13 +112,15 @@ def _run(arguments: argparse.Namespace) -> None:
     t_end = arguments.time if arguments.time is not None else _filling_time(regions)
     method = Method(arguments.cells, arguments.degree, threads=arguments.threads)
     times = np.linspace(0, t_end, _INTERVALS + 1)
-    tol = _TOL if arguments.steps is None else None
+    tol = _TOL if arguments.tol is None else arguments.tol
     area = sum(region.domain.area for region in regions)
 
     def curve(run: Run) -> Floats:
         return np.asarray(np.array([run.at(t).integral() for t in run.times]) / area)
 
-    run = evolve(problem, t_end, arguments.steps, method, times, tol)
+    run = evolve(
+        problem, t_end, arguments.steps, method, times, tol if arguments.steps is None else None
+    )
     mean = curve(run)
     exchanged = np.abs(mean - mean[0])
     report = {
@@ -117,10 +136,11 @@ def _run(arguments: argparse.Namespace) -> None:
         "exchanged": exchanged,
         "steps": run.steps,
         "unknowns": run.final.unknowns,
+        "error_estimate": run.final.error_estimate,
     }
     if arguments.check:
         finer = evolve(
-            problem, t_end, method=Method(threads=method.threads), save_at=times, tol=_TOL / 8
+            problem, t_end, method=Method(threads=method.threads), save_at=times, tol=tol / 8
         )
         change = curve(finer) - mean
         report["change_when_halved"] = np.max(np.abs(change[1:]) / exchanged[1:])
@@ -140,12 +160,14 @@ def _regions(arguments: argparse.Namespace) -> tuple[list[Problem], Pixels | Non
     shapes: Sequence[Domain]
     pixels = None
     if arguments.file.suffix.lower() in _IMAGES:
+        if arguments.layer or arguments.take:
+            warnings.warn("--layer and --take are for drawings; an image has --phase", stacklevel=1)
         shapes, pixels = options.read_phases(arguments.file, phases, arguments)
         faces = faces or list(_FACES)
     elif arguments.phase:
         raise ValueError("--phase is for images; give an outline --diffusivity and --order")
     else:
-        shapes = [read_outline(arguments.file, layer=arguments.layer)]
+        shapes = [read_outline(arguments.file, layer=arguments.layer, take=arguments.take)]
     frame = cell_of(shapes)
     exposed = None if faces is None else lambda x, y: _on_faces(frame, faces, x, y)
     if faces and not any(
@@ -206,6 +228,7 @@ def _summarize(report: dict[str, Any], drying: bool) -> None:
         zip(report["times"], report["mean"], report["exchanged"], strict=True)
     )[::2]:
         print(f"  {t:10.4g}  {mean:8.4f}  {exchanged:8.2%}")
+    print(f"  estimated relative error of u at the end: {report['error_estimate']:.1e}")
     if "change_when_halved" in report:
         print(f"  a finer run changes the curve by at most {report['change_when_halved']:.2%}")
 

@@ -20,7 +20,7 @@ from ..geometry.planar.loops import segments
 from .drawing import MOST_BYTES, MOST_DEPTH, Request
 from .point_lists import read_points
 
-_TAKES = "fill", "stroke", "all", "foreground"
+TAKES = "fill", "stroke", "all", "foreground"
 _MOST_NOTES = 10  # a damaged drawing may have one for each element
 # How a DXF header and an XML declaration name an encoding.
 _DECLARED = re.compile(rb"""\$DWGCODEPAGE\s+3\s+(\S+)|\A<\?xml[^>]*encoding=["']([\w-]+)""", re.I)
@@ -50,8 +50,8 @@ def read_outline(
             the continuous lines enclose. "all": what every outline encloses, dashed or filled ones
             too. "foreground": as by default, but without a page-sized background or a frame.
     """
-    if take not in (None, *_TAKES):
-        raise ValueError(f"take must be one of {_TAKES}, got {take!r}")
+    if take not in (None, *TAKES):
+        raise ValueError(f"take must be one of {TAKES}, got {take!r}")
     names = [layer] if isinstance(layer, str) or not isinstance(layer, Iterable) else list(layer)
     if layer is not None and not (names and all(isinstance(name, str) for name in names)):
         raise TypeError(f"layer must be a name or a list of names, got {layer!r}")

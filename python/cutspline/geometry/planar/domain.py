@@ -111,7 +111,7 @@ class Domain:
         ax.add_artist(PathPatch(path, **style))
         ax.update_datalim(np.array(self.arcs.extent))
         ax.autoscale_view()
-        ax.set_aspect("equal")
+        ax.set(aspect="equal", xlabel=ax.get_xlabel() or "x", ylabel=ax.get_ylabel() or "y")
         return ax
 
     def __or__(self, other: Domain) -> Domain:
