@@ -15,7 +15,7 @@ def petals(t: Any) -> tuple[Any, Any]:
     return radius * np.cos(t), radius * np.sin(t)
 
 
-def reaction(a: Any, b: Any, x: Any, y: Any, t: float) -> tuple[Any, Any]:
+def reaction(a: Any, b: Any) -> tuple[Any, Any]:
     conversion = a * a * b
     return RATE * (FEED_A - a + conversion), RATE * (FEED_B - conversion)
 
@@ -30,7 +30,8 @@ activator = cs.Problem(flower, diffusivity=1, order=0.9, initial=ripple)
 substrate = cs.Problem(flower, diffusivity=20, order=0.9, initial=0.9)
 system = cs.System([activator, substrate], reaction)
 
-run = cs.evolve(system, t_end=0.5, steps=1000, method=cs.Method(20, 4), save_at=[0.5])
+# A picture needs no more than 1%, and the default of 1e-6 would take minutes.
+run = cs.evolve(system, t_end=0.5, save_at=[0.5], tol=1e-2)
 
 # As the pattern settles, the activator's decay must use up both feeds: its mean tends to 1.
 mean = run.final[0].integral() / flower.area

@@ -20,7 +20,7 @@ inclusion = cs.Problem(star, order=0.2, initial=waves)
 matrix = cs.Problem(box - star, order=0.8, initial=waves, boundary=cs.Dirichlet(0))
 problem = cs.Composite([inclusion, matrix])
 
-run = cs.evolve(problem, t_end=4, save_at=[0.01, 4], tol=1e-3)
+run = cs.evolve(problem, t_end=4, save_at=[0.01, 4])
 peak = run.final(0.25, 0.75)
 print(f"u(0.25, 0.75) at t = 4: {peak:.6f}")
 
