@@ -99,6 +99,19 @@ def test_a_polygon_that_crosses_itself_is_refused_among_others(read):
         read("POLYGON ((0 0, 1 0, 0 1))\nPOLYGON ((5 0, 7 2, 7 0, 5 2))", "a.wkt")
 
 
+@pytest.mark.parametrize("value", ["NaN", "null", '"n/a"'])
+def test_a_damaged_point_in_geojson_is_named(value, read):
+    ring = f"[[{value}, 7], [1, 0], [1, 1], [0, 7]]"
+    with pytest.raises(ValueError, match=rf"the point \[{value}, 7\]"):
+        read(f'{{"type": "Polygon", "coordinates": [{ring}]}}', "a.json")
+
+
+@pytest.mark.parametrize("line", ["```json", "// a part"])
+def test_what_is_no_json_is_quoted(line, read):
+    with pytest.raises(ValueError, match=f"near '{line}"):
+        read(line + "\n" + json.dumps({"type": "Polygon", "coordinates": [box(0, 1)]}), "a.json")
+
+
 ROWS = "0,0,1,1\n4,0,2,1\n4,4,2,2\n0,4,1,2\n"
 
 

@@ -176,13 +176,36 @@ def _from_geojson(text: str) -> Domain:
 
     _require_shallow(re.sub(r'"[^"\\]*(?:\\.[^"\\]*)*"?', "", text), b"[{", b"]}")
     try:
-        return _from_geometries(
-            [shapely.geometry.shape(item) for item in _geometries(json.loads(text))]
-        )
+        return _from_geometries([_shape(item) for item in _geometries(json.loads(text))])
     except json.JSONDecodeError as error:
-        raise ValueError(f"this is no valid JSON ({error})") from error
+        found = text[max(error.pos - 10, 0) : error.pos + 20]
+        raise ValueError(f"this is no valid JSON near {found!r} ({error})") from error
     except (shapely.errors.ShapelyError, AttributeError, LookupError, TypeError) as error:
         raise ValueError(f"this is no valid GeoJSON ({error!r})") from error
+
+
+def _shape(item: dict[str, Any]) -> Any:
+    import shapely
+
+    try:
+        return shapely.geometry.shape(item)
+    except (shapely.errors.ShapelyError, TypeError, ValueError):
+        # Shapely names no point, and takes a ring that starts with NaN for an open one.
+        _require_numbers(item.get("coordinates", []))
+        raise
+
+
+def _require_numbers(coordinates: Any) -> None:
+    for member in coordinates:
+        if isinstance(member, list):
+            _require_numbers(member)
+            continue
+        with contextlib.suppress(TypeError, ValueError):
+            if np.isfinite(float(member)):
+                continue
+        raise ValueError(
+            f"the point {json.dumps(coordinates):.60} is not of finite numbers; mend or remove it"
+        )
 
 
 def _geometries(item: Any) -> Iterator[Any]:

@@ -93,7 +93,7 @@ def _bind(name: str, function: Any, offered: tuple[str, ...], usual: tuple[str, 
         for p, place in strange:
             if not p.required and not (place == "t" and _LIKE_TIME.fullmatch(p.name)):
                 warnings.warn(
-                    f"{name} gets {place} as its argument {p.name}, in place of that one's default. "
+                    f"{name} gets {place} as its argument {p.name}, in place of its default. "
                     f"Name it {place} if that is meant; if not, put {place} or * before it.",
                     stacklevel=2,
                 )
