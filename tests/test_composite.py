@@ -317,3 +317,13 @@ def test_well_mixed_system_follows_its_ode():
 def test_species_must_share_a_domain():
     with pytest.raises(ValueError, match="same domain"):
         cs.solve(cs.System([cs.Problem(domain, decay=1) for domain in (CORE, shapes.disc())]))
+
+
+@pytest.mark.parametrize("contrast", [1, 10])
+def test_regions_that_touch_themselves_at_a_corner(contrast):
+    """A checkerboard conducts as the geometric mean, by Keller's duality."""
+    a, b, c, d = (cs.Rectangle((i, j), (i + 1, j + 1)) for i in (0, 1) for j in (0, 1))
+    ends = [cs.Dirichlet(0, lambda x, y: x == 0), cs.Dirichlet(1, lambda x, y: x == 2)]
+    regions = [cs.Problem(a | d, contrast, boundary=ends), cs.Problem(b | c, boundary=ends)]
+    flux = cs.solve(cs.Composite(regions)).flux(lambda x, y: x == 0)
+    assert flux == pytest.approx(np.sqrt(contrast), rel=1e-6)

@@ -119,14 +119,13 @@ def test_runs_come_back_whole(kind, trip, tmp_path):
     plt.close("all")
 
 
-def test_costly_estimates_are_saved_only_if_asked_for(tmp_path, monkeypatch):
-    monkeypatch.setattr("cutspline.results.build._CHEAP_RUN", 0)
+def test_saving_keeps_the_estimates_and_solves_nothing(tmp_path, caplog):
     run = cs.evolve(halves(), 1, 8, COARSE)
-    copy = through_file(run, tmp_path)
-    for ask in lambda r: r.time_error_estimate, lambda r: r.final.error_estimate:
-        with pytest.raises(RuntimeError, match="before saving"):
-            ask(copy)
-        assert ask(run) == ask(through_file(run, tmp_path))
+    with caplog.at_level("DEBUG", "cutspline"):
+        copy = through_file(run, tmp_path)
+        for ask in lambda r: r.time_error_estimate, lambda r: r.final.error_estimate:
+            assert 0 < ask(run) == ask(copy)
+    assert not caplog.records
 
 
 def test_failing_data_does_not_stop_a_save(tmp_path):
@@ -140,8 +139,7 @@ def test_failing_data_does_not_stop_a_save(tmp_path):
     closed = True
     copy = through_file(run, tmp_path)
     assert copy.final(0.5, 0.1) == run.final(0.5, 0.1)
-    with pytest.raises(RuntimeError, match="flux at this time was not saved"):
-        copy.final.flux()
+    assert copy.final.flux() == run.final.flux() != 0
 
 
 def test_elements_may_come_in_any_order(tmp_path):
@@ -238,9 +236,9 @@ def test_foreign_and_newer_files(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="other than numbers"):
         cs.load(path)
     with monkeypatch.context() as patch:
-        patch.setattr(archive, "VERSION", 2)
+        patch.setattr(archive, "VERSION", 3)
         solved("default").save(path)
-    with pytest.raises(ValueError, match=r"version 2.*Upgrade"):
+    with pytest.raises(ValueError, match=r"version 3.*Upgrade"):
         cs.load(path)
 
 

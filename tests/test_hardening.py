@@ -63,13 +63,20 @@ def test_import_leaves_heavy_libraries_alone():
     assert not set(heavy.split()) & set(loaded)
 
 
+def executed(node):
+    yield node
+    if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from executed(child)
+
+
 def imports():
-    """For each module, those of the package that it imports when it loads."""
+    """For each module, those of the package that it imports, also inside its functions."""
     root, graph = pathlib.Path(cs.__file__).parent, {}
     for path in root.rglob("*.py"):
         parts = path.relative_to(root).with_suffix("").parts
         found = graph[".".join(p for p in parts if p != "__init__")] = set()
-        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+        for node in executed(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and (
                 node.level or node.module.startswith("cutspline.")
             ):
@@ -87,18 +94,16 @@ def imports():
 
 
 LAYERS = [
-    "_arrays _cached _cpu _native errors progress",
+    "_arrays _cached _cgroups _cpu _files _log _native errors progress",
     "linalg geometry fractional",
     "space",
     "model",
-    "method features plan",
-    "rows",
-    "linear reaction newton residual adapt",
+    "forms",
+    "integrators",
+    "adapt",
+    "io plots",
     "results",
-    "io plotting animation",
-    "stepping",
-    "steady transient cell_problems effective",
-    "sweeps",
+    "studies _moved",
 ]
 
 

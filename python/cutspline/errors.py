@@ -24,6 +24,10 @@ class BlowUpError(RuntimeError):
 def warn_accuracy(message: str) -> None:
     """Warn from the caller's own line, however deep inside the package this is."""
     package, frame, level = os.path.dirname(__file__), sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+    # A dataclass's __init__ is compiled from a string.
+    while frame.f_back is not None and (
+        frame.f_code.co_filename.startswith(package)
+        or (frame.f_code.co_filename, frame.f_code.co_name) == ("<string>", "__init__")
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, AccuracyWarning, stacklevel=level)

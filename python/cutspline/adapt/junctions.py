@@ -52,7 +52,14 @@ def _across(
     twins = (other.link == own.link[arc]) & (other.leads != leads)
     candidates = (twins[other.arcs.following] if onward else twins).nonzero()[0]
     point = own.arcs.end[vertex] + (link.shift if leads else -link.shift)
-    nearest = candidates[np.abs(other.arcs.end[candidates] - point).sum(axis=1).argmin()]
+    gaps = np.abs(other.arcs.end[candidates] - point).sum(axis=1)
+    # A part that touches itself has several vertices here, and only one arc faces this one.
+    candidates = candidates[gaps <= gaps.min() + 100 * own.arcs.tolerance]
+    sides = other.arcs.following[candidates] if onward else candidates
+    normals = other.arcs.normal(sides, np.full(len(sides), float(not onward)))
+    nearest = candidates[
+        (normals @ own.arcs.normal(np.array([arc]), np.array([float(onward)]))[0]).argmin()
+    ]
     ratio = link.law.partition if leads else 1 / link.law.partition
     return link.second if leads else link.first, int(nearest), ratio
 

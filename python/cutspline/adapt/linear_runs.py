@@ -127,8 +127,9 @@ def _on_elements(trajectory: Trajectory) -> Estimate:
     times, mixing = trajectory.times, trajectory.mixing
     sampled = len(times) > 2 * _ESTIMATED_FRAMES and not trajectory.breaks
     chosen = some_frames(times, _ESTIMATED_FRAMES) if sampled else slice(None)
+    shift = [times[-1] ** -site.part.problem.order for site in trajectory.form.sites]
     estimate = element_errors(
-        operator, trajectory.solvers[0], trajectory.rows, trajectory.boundary, mixing[chosen]
+        operator, trajectory.solvers[0], trajectory.rows, trajectory.boundary, shift, mixing[chosen]
     )
     if sampled:
         estimate = spread(estimate, times[chosen], times, trajectory.norms)

@@ -19,6 +19,7 @@ _SERIES = 10  # exponents for each corner
 _STRAIGHT = 1e-6  # a smaller turn, in radians, is none
 _RIPPLE = 0.08  # a few times the relative error that a neglected corner leaves; see element_errors
 _WHOLE = 1e-4  # an exponent this near to a whole number gets a logarithm instead
+_GRADED = 0.9  # gets a graded rule; Green's formula mends a plain one for the Laplacian alone
 _MOST_JUNCTIONS = 400  # each takes a small eigenproblem
 _LARGEST_HOLE = 0.35  # radius over the size of the shape; around a larger one is only a wall
 _ROUND = 1.5  # a hole whose radius varies by less than this factor gets multipoles
@@ -96,6 +97,10 @@ def _find(layout: Layout, parts: range, target: float, duration: float | None) -
     points = np.concatenate((vertices.points[listed], centres))
     exponents = np.full(len(points), np.inf)
     np.minimum.at(exponents, number, rows[:, 1] + rows[:, 2])
+    if any(
+        t is None or not t.isotropic for t in (layout.parts[k].diffusivity.constant for k in parts)
+    ):
+        exponents = np.minimum(exponents, _GRADED)
     exponents[len(listed) :] = -2
     # Between two sharp corners, a short side shapes the solution on its own scale.
     side = arcs.lengths[vertices.after[listed]]

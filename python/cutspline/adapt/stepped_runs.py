@@ -13,7 +13,7 @@ from ..forms.estimate import Estimate
 from ..forms.linear import LinearProblem, discretize
 from ..forms.plan import Plan
 from ..forms.reaction import Reaction
-from ..forms.residual import assess
+from ..forms.residual import assess, lingering
 from ..integrators.adaptive import AdaptiveSteps
 from ..integrators.equation import Equation, Step
 from ..integrators.laplace import FLOOR
@@ -118,12 +118,21 @@ def space_errors(equation: Equation, steps: Sequence[Step]) -> Estimate:
             )
         return np.array(better), dataclasses.replace(Estimate.join(frames), floor=guess.floor)
 
-    return judge(
+    judged = judge(
         guess,
         np.array([step.value for step in steps]),
         reference,
         np.array([step.t for step in steps]),
     )
+    # The judge starts from what the splines hold, so it knows nothing of what they lost at t = 0.
+    norms, lost = judged.norms.copy(), equation.initial_values - form.values(equation.initial)
+    for frame, step in zip(norms, steps, strict=True) if lost.any() else ():
+        for own, site, order in zip(frame, form.sites, equation.orders, strict=True):
+            left = lingering(site, site.diffusivity(step.t, step.value), step.t**-order)
+            own[0] = np.hypot.reduce(
+                np.sqrt(site.rule.weights) * left * lost[site.span], initial=own[0]
+            )
+    return dataclasses.replace(judged, norms=norms)
 
 
 @np.errstate(all="ignore")

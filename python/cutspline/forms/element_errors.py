@@ -1,10 +1,11 @@
 """The error on elements, from what a solution shows anyway: its highest modes, and its misfits."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from .._arrays import Floats
+from ..model.data import is_nonzero
 from ..space.elements import FittedElements
 from .discretization import Site
 from .estimate import Estimate
@@ -14,7 +15,12 @@ from .galerkin_operator import GalerkinOperator, elements_of
 from .weak import WeakSolver
 
 # These make the estimates match the true errors in bench/estimates.py and bench/images.py.
-_SLOWEST, _FASTEST = 0.7, 0.075  # the decay over two degrees that is believed
+_SLOWEST, _FASTEST = 0.7, 0.03  # the decay over two degrees that is believed
+_FASTEST_LAYER = 0.075
+_SPEEDING, _STEEP = 0.7, 0.15  # how much faster than before modes may decay, and from what rate on
+# From the first of these degrees to the second, held faces pass ever more of the missing modes on
+# to the highest ones, until the error is this many times the least possible.
+_ECHO_DEGREES, _ECHO = (9, 13), 3.2
 # A polygon of sides h and turns a departs from a smooth curve by a wave of height a h / 2 pi^2.
 # These are the L2 norm and the energy of the response for each corner, over a h^2 and (a h)^2.
 _RIPPLE, _RIPPLE_ENERGY = 0.012, 0.012
@@ -26,17 +32,18 @@ def element_errors(
     solver: WeakSolver,
     coefficients: Floats,
     boundary: Floats,
+    shift: Sequence[float],
     mixing: Floats | None = None,
 ) -> Estimate:
     """The frames are the rows of `coefficients` and `boundary`, or `mixing` times those.
 
-    An element also spoils the solution far away, by the product of its errors in energy for this
+    In a run, `shift` is t^-order for each site. An element also spoils the solution far away, by the product of its errors in energy for this
     problem and for the adjoint one. `solver` gives that, with the solution and 1 as its sources.
     """
     form, rows = operator.form, len(coefficients)
     assert isinstance(form, Galerkin)
     if mixing is not None and len(mixing) <= rows:
-        return element_errors(operator, solver, mixing @ coefficients, mixing @ boundary)
+        return element_errors(operator, solver, mixing @ coefficients, mixing @ boundary, shift)
     mixing = np.eye(rows) if mixing is None else mixing
     frames = mixing @ coefficients
     unit = float(np.abs(frames).max()) or 1.0
@@ -48,9 +55,9 @@ def element_errors(
     both[:-2, :-2], both[-2, -2], both[-1, -1] = mixing / unit, 1 / reach, 1 / reach
     boundary = np.concatenate((boundary, np.zeros((2, form.boundary_points))))
     squares = np.concatenate((frames / unit, adjoints / reach)) ** 2
-    faces = face_errors(operator, np.concatenate((coefficients, adjoints)), boundary, both)
+    faces = face_errors(operator, np.concatenate((coefficients, adjoints)), boundary, both, shift)
     local, decay, norms = [], [], np.empty((len(frames), len(form.sites), 2))
-    for k, (errors, energies, ratio) in enumerate(_by_site(operator, squares, *faces)):
+    for k, (errors, energies, ratio) in enumerate(_by_site(operator, shift, squares, *faces)):
         pollution = np.sqrt(energies[:-2] * energies[-2:].max(axis=0)) * reach
         errors = errors[:-2] * _magnification(
             form, form.sites[k], squares[:-2]
@@ -67,8 +74,9 @@ def energy_errors(
     operator: GalerkinOperator, coefficients: Floats, boundary: Floats, values: Floats
 ) -> Estimate:
     """Of the energies of these rows, which are `values`."""
-    faces = face_errors(operator, coefficients, boundary, np.eye(len(values)))
-    _, energies, ratios = zip(*_by_site(operator, coefficients**2, *faces), strict=True)
+    shift = [0.0] * len(operator.form.sites)
+    faces = face_errors(operator, coefficients, boundary, np.eye(len(values)), shift)
+    _, energies, ratios = zip(*_by_site(operator, shift, coefficients**2, *faces), strict=True)
     total = sum(energy.sum(axis=1) for energy in energies) + 1e3 * _ROUND_OFF * values
     norms = np.zeros((len(values), len(energies), 2))
     norms[:, 0] = np.column_stack((total, values))
@@ -94,19 +102,26 @@ def highest_modes(form: Galerkin, coefficients: Floats) -> float:
 
 
 def _by_site(
-    operator: GalerkinOperator, squares: Floats, on_faces: Floats, face_energies: Floats
+    operator: GalerkinOperator,
+    shift: Sequence[float],
+    squares: Floats,
+    on_faces: Floats,
+    face_energies: Floats,
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
     """For each element: its squared error, the energy of that, and the decay of its modes."""
     first = 0
-    for site, tensor in zip(operator.form.sites, operator.tensors, strict=True):
+    for site, tensor, density in zip(operator.form.sites, operator.tensors, shift, strict=True):
         space, own = elements_of(site), squares[:, site.dofs]
         span, start = slice(first, first + len(space.degrees)), space.offsets[:-1]
         highest = own * (space.depths == 0)
         last = np.maximum(np.add.reduceat(highest, start, axis=1), 1e-300)
         before = np.add.reduceat(own * (space.depths == 1), start, axis=1)
-        ratio = np.clip(last / np.maximum(before, 1e-300), _FASTEST**2, _SLOWEST**2)
+        layered = density > 0 or is_nonzero(site.decay)
+        fastest = _FASTEST_LAYER if layered else _FASTEST
+        ratio = np.clip(last / np.maximum(before, 1e-300), fastest**2, _SLOWEST**2)
         rest = ratio / (1 - ratio)
-        errors = rest * last + on_faces[:, span]
+        errors = rest * (_in_layers(space, own, last, before) if layered else last)
+        errors += on_faces[:, span]
         energies = rest * np.add.reduceat(highest * space.energies, start, axis=1)
         energies += face_energies[:, span]
         _add_ripples(space, own, errors, energies)
@@ -118,6 +133,15 @@ def _by_site(
         ratio = np.maximum(ratio, np.minimum(errors / 4, last * _SLOWEST**2) / last)
         yield errors, conductivity * energies, np.sqrt(ratio)
         first = span.stop
+
+
+def _in_layers(space: FittedElements, squares: Floats, last: Floats, before: Floats) -> Floats:
+    """What to take for the `last` modes, where a solution is steepest along the boundary."""
+    earlier = np.add.reduceat(squares * (space.depths == 2), space.offsets[:-1], axis=1)
+    # They may be small by chance, which the trend shows unless corner functions break it.
+    trend = _SPEEDING**2 * before * np.minimum(before / np.maximum(earlier, 1e-300), _STEEP**2)
+    trend *= np.diff(space.enrichment.start) == 0
+    return np.interp(space.degrees, _ECHO_DEGREES, (1, _ECHO)) ** 2 * np.maximum(last, trend)
 
 
 def _add_ripples(space: FittedElements, squares: Floats, errors: Floats, energies: Floats) -> None:

@@ -1,6 +1,6 @@
 """What a solution's misfit on faces, in value and in flux, says about its error."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -20,7 +20,11 @@ _SLOPE = 0.1, 0.5
 
 
 def face_errors(
-    operator: GalerkinOperator, coefficients: Floats, boundary: Floats, mixing: Floats
+    operator: GalerkinOperator,
+    coefficients: Floats,
+    boundary: Floats,
+    mixing: Floats,
+    shift: Sequence[float],
 ) -> tuple[Floats, Floats]:
     """For each row of `mixing` and each element, the squared norms of the error and its gradient."""
     spaces = [elements_of(site) for site in operator.form.sites]
@@ -39,8 +43,11 @@ def face_errors(
         weights = rule.weights * _damping(side, rule, depths[element])
         weights = weights / (1 + conductance * depths[element]) ** 2
         slopes += _totals((mixing @ misfit) ** 2 * weights, element, count)
-    errors = _VALUE[0] * depths * values + _SLOPE[0] * depths**3 * slopes
-    return errors, _VALUE[1] / depths * values + _SLOPE[1] * depths * slopes
+    # In a short time, a wrong flux gets no farther than diffusion does.
+    slowness = [rate / np.max(t.mean) / 4 for rate, t in zip(shift, operator.tensors, strict=True)]
+    reach = (depths**-2 + np.repeat(slowness, [len(space.degrees) for space in spaces])) ** -0.5
+    errors = _VALUE[0] * depths * values + _SLOPE[0] * reach**3 * slopes
+    return errors, _VALUE[1] / depths * values + _SLOPE[1] * reach * slopes
 
 
 def _totals(squares: Floats, element: Ints, count: int) -> Floats:

@@ -68,7 +68,12 @@ class Galerkin(WeakForm):
         return self._mass * coefficients
 
     def project(self, values: Floats) -> Floats:
-        return self.integrate(values, [1.0] * len(self.sites))
+        ones = [1.0] * len(self.sites)
+        first = self.integrate(values, ones)
+        if values.min() == values.max():
+            return first
+        # On a thin cut, round-off leaves the highest functions not quite orthogonal.
+        return first + self.integrate(values - self.values(first), ones)
 
     def sample(
         self, site: Site, name: str, t: float | None, offset: Sequence[float] = ()

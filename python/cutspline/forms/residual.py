@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Floats
 from ..model.conditions import Dirichlet
+from ..model.diffusivity import Tensor
 from ..model.data import is_nonzero
 from ..space.space import DX, DY
 from .discretization import Discretization, Operator, Site
@@ -32,7 +33,7 @@ def assess(
     if isinstance(operator, GalerkinOperator):
         solver = adjoint().direct
         assert isinstance(solver, GalerkinSolver)
-        return element_errors(operator, solver, coefficients[None], boundary[None])
+        return element_errors(operator, solver, coefficients[None], boundary[None], shift)
     errors, norms = [], []
     for site, tensor, density in zip(form.sites, operator.tensors, shift, strict=True):
         u, rule = site.values(coefficients), site.rule
@@ -52,10 +53,7 @@ def assess(
             residual += drift[:, 0] * jet[1] + drift[:, 1] * jet[2]
         error = residual / resistance
         if lost is not None:
-            # It fades as the shortest waves do: fast, but with memory never wholly.
-            age = tensor.mean * (2 * np.pi / np.maximum(*site.widths.T)) ** 2 / density
-            left = np.exp(-np.minimum(age / 4, 300)) + (1 - site.part.problem.order) / (4 + age)
-            error = np.hypot(error, lost[site.span] * left)
+            error = np.hypot(error, lost[site.span] * lingering(site, tensor, density))
         # Relative to the largest value from the start, so that no square over- or underflows.
         unit = abs(u).max() or abs(error).max() or 1.0
         local = np.bincount(rule.element, rule.weights * (error / unit) ** 2, len(site.space.cut))
@@ -71,6 +69,12 @@ def assess(
         errors.append(unit * np.sqrt(local)[None])
         norms.append(unit * np.sqrt([local.sum(), rule.weights @ (u / unit) ** 2]))
     return Estimate(form, errors, np.array([norms]))
+
+
+def lingering(site: Site, tensor: Tensor, shift: float) -> Floats:
+    """The share that is left of waves too short for the grid: with memory they never wholly fade."""
+    age = tensor.mean * (2 * np.pi / np.maximum(*site.widths.T)) ** 2 / shift
+    return np.asarray(np.exp(-np.minimum(age / 4, 300)) + (1 - site.part.problem.order) / (4 + age))
 
 
 def _wavenumber(form: Discretization, site: Site) -> Floats | float:

@@ -21,7 +21,7 @@ class Condition(Portable):
 
     def __post_init__(self) -> None:
         if self.where is not None and not callable(self.where):
-            raise TypeError(f"where must be a function of (x, y) or None, not {self.where!r}")
+            raise TypeError(f"where must be a function of (x, y) or None, not {self.where!r:.80}")
         for name, value in vars(self).items():
             if name != "where":
                 least = 0 if name == "transfer" else -float("inf")

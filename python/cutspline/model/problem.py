@@ -46,7 +46,9 @@ class Problem(Portable):
     def __post_init__(self) -> None:
         store = functools.partial(object.__setattr__, self)
         if not isinstance(self.domain, Domain):
-            raise TypeError(f"domain must be a shape such as Disk or Polygon, not {self.domain!r}")
+            raise TypeError(
+                f"domain must be a shape such as Disk or Polygon, not {self.domain!r:.80}"
+            )
         store("order", data.number("order", self.order))
         if not 0 < self.order <= 1:
             raise ValueError(f"order must lie in (0, 1], not {self.order}; 1 is ordinary diffusion")
@@ -61,7 +63,7 @@ class Problem(Portable):
             )
         if self.reaction is not None and not callable(self.reaction):
             raise TypeError(
-                f"reaction must be a function or None, not {self.reaction!r}; "
+                f"reaction must be a function or None, not {self.reaction!r:.80}; "
                 "a constant is a source"
             )
         if self.velocity is not None and not callable(self.velocity):
@@ -70,7 +72,7 @@ class Problem(Portable):
         for condition in listed:
             if not isinstance(condition, Condition | Periodic):
                 raise TypeError(
-                    f"boundary takes conditions such as Dirichlet(0.0), not {condition!r}"
+                    f"boundary takes conditions such as Dirichlet(0.0), not {condition!r:.80}"
                 )
         store("boundary", tuple(listed))
         Diffusivity(self.diffusivity)

@@ -87,7 +87,9 @@ def _fine_rule(
     """Pieces, points, weights, values, and the absolute doubt."""
     cut = space.cut
     low, high = cut.trapezoids.boxes
-    counts = np.ceil((high - low) / (_FIRST_PATCH * side / _POINTS * cut.arcs.size) + 1e-9).astype(np.int64)
+    counts = np.ceil((high - low) / (_FIRST_PATCH * side / _POINTS * cut.arcs.size) + 1e-9).astype(
+        np.int64
+    )
     which, k = expand_ranges(0 * counts[:, 0], counts.prod(axis=1))
     index = np.column_stack(np.divmod(k, counts[which, 1]))
     patches = (index[:, :, None] + [0, 1]) / counts[which, :, None]

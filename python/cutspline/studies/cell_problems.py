@@ -116,7 +116,9 @@ class CellProblems:
         tensor = np.where(np.outer(connected, connected), (tensor + tensor.T) / 2, 0.0)
         values = np.diag(tensor) * self.cell.area
         if isinstance(operator, GalerkinOperator):
-            errors = element_errors(operator, solver, coefficients, boundary).norms
+            errors = element_errors(
+                operator, solver, coefficients, boundary, [0.0] * len(form.sites)
+            ).norms
             estimate = energy_errors(operator, coefficients, boundary, values)
         else:
             errors, estimate = self._compare(form, coefficients, values, last)

@@ -73,8 +73,9 @@ class Checkpoint:
         with archive.damage_reported(self.path):
             saved = self.saved["plan"]
             grid, rows = unpack_grid(saved), saved["rows"]
+            most = MOST_ELEMENT_DEGREE if rows == "elements" else MOST_DEGREE
             changes: dict[str, Any] = {
-                "degree": integer("the degree", saved["degree"], 2, MOST_DEGREE + 1)
+                "degree": integer("the degree", saved["degree"], 2, most + 1)
             }
             require(
                 rows in ("elements", "energy", "collocation", "volumes"), "the rows are unknown"
@@ -109,7 +110,7 @@ class Checkpoint:
         self._identity = {
             "domain": _domain(form.layout),
             "method": _method(form.plan.method),
-            **{name: _plain(value) for name, value in vars(schedule).items()},
+            **{f.name: _plain(getattr(schedule, f.name)) for f in dataclasses.fields(schedule)},
             "set of probes": probes,
             "numbering": _numbering(equation),
             **_samples(equation, schedule.t_end),

@@ -11,6 +11,7 @@ import json
 import os
 import sys
 import sysconfig
+import threading
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
