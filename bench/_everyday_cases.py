@@ -1,4 +1,4 @@
-"""Problems that people type, as a newcomer would: from the shape to the solution, with no settings."""
+"""Problems as a newcomer types them, from the shape to the solution, with no settings."""
 
 import os
 import pathlib

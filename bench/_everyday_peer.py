@@ -1,4 +1,4 @@
-"""The everyday problems as an expert would script them in NGSolve, from the shape to the solution."""
+"""The everyday problems as an expert would script them in NGSolve, from shape to solution."""
 
 import dataclasses
 import functools

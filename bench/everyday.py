@@ -97,9 +97,7 @@ def compare(names, again):
 
     found = json.loads(FOUND.read_text()) if FOUND.exists() else {}
     ratios = []
-    print(
-        "| Problem | cutspline | Error | Memory | NGSolve | Error | Its setting | Ratio | All frames |"
-    )
+    print("| Problem | cutspline | Error | Memory | NGSolve | Error | Setting | Ratio | Frames |")
     for name in names:
         yardstick = Yardstick(name, peer)
         if not (again and name in found):
@@ -152,7 +150,8 @@ def main():
     for name in (name for name in wanted if name in LARGE):
         seconds, peak, estimate, integral, unknowns = alone(name)
         print(
-            f"| {name} | {seconds:.2f} s | {peak / 1e9:.2f} GB | {unknowns:,} | {estimate:.0e} | {integral:.7f} |"
+            f"| {name} | {seconds:.2f} s | {peak / 1e9:.2f} GB | {unknowns:,} "
+            f"| {estimate:.0e} | {integral:.7f} |"
         )
 
 

@@ -118,7 +118,7 @@ def make(seed):
 def trial(seed):
     """The true error, its estimate, and a description, at a saved time.
 
-    Half have no settings. The others have a loose tol, a coarse grid, equal steps, or both of those.
+    Half have no settings; others have a loose tol, a coarse grid, equal steps, or the last two.
     """
     problem, response, order = make(seed)
     rng = np.random.default_rng([seed, 8])

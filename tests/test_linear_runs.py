@@ -34,7 +34,7 @@ def test_species_with_linear_coupling(order):
             cs.Problem(shapes.slab(), 0.1, initial=mode, **common),
             cs.Problem(shapes.slab(), 0.3, **common),
         ],
-        lambda u, x, y, t: (-2 * u[0] + u[1], 2 * u[0] - 1.5 * u[1]),
+        lambda a, b: (-2 * a + b, 2 * a - 1.5 * b),
     )
     run = cs.evolve(system, 1)
     rates, vectors = np.linalg.eig([[-2 - 0.1 * RATE, 1], [2, -1.5 - 0.3 * RATE]])
@@ -58,6 +58,27 @@ def test_a_source_that_oscillates(order):
     assert run.factorizations <= 6
 
 
+def test_species_in_one_argument_are_refused():
+    system = cs.System([cs.Problem(shapes.slab())] * 2, lambda u, x, y, t: (-u[1], u[0]))
+    with pytest.raises(TypeError, match="each of the 2 species"):
+        cs.evolve(system, 1)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"boundary": cs.Dirichlet(lambda x, y: x * y)},
+        {"boundary": cs.Robin(3, lambda x, y: x)},
+        {"boundary": ENDS, "initial": lambda x, y: np.exp(x)},
+        {"decay": lambda x, y: 30 * x, "initial": lambda x, y: np.exp(x)},
+        {"boundary": cs.Flux(lambda x, y: x)},
+    ],
+)
+def test_uneven_data_needs_no_steps(terms):
+    run = cs.evolve(cs.Problem(shapes.slab(), order=0.7, **terms), 0.01)
+    assert run.factorizations <= 3 and run.final.error_estimate <= 1e-6
+
+
 def test_probes_and_a_callback_that_stops():
     problem = cs.Problem(shapes.slab(), initial=mode, boundary=ENDS)
     run = cs.evolve(problem, 1, probes={"middle": (0.5, 0.1)}, callback=lambda u: u(0.5, 0.1) < 0.1)
@@ -78,7 +99,18 @@ def test_tol_covers_grid_and_time(tol):
 
 @pytest.mark.parametrize(
     "seed",
-    [0, 2, 6, 11, 17, 51, 104, 162, *(pytest.param(k, marks=pytest.mark.slow) for k in (29, 123))],
+    [
+        0,
+        2,
+        6,
+        11,
+        17,
+        51,
+        103,
+        104,
+        162,
+        *(pytest.param(k, marks=pytest.mark.slow) for k in (29, 123)),
+    ],
 )
 def test_estimates_of_sudden_starts(seed):
     error, estimate, _ = random_runs.trial(seed)

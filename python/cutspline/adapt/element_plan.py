@@ -87,7 +87,7 @@ def element_plan(layout: Layout, method: Method, goal: Goal) -> ElementPlan:
 
 
 def _layer_degree(layout: Layout, goal: Goal, width: float) -> float:
-    """For the layers that a sudden start leaves. Polynomials resolve one by the root of its depth."""
+    """For the layers that a sudden start leaves. It grows as the root of their steepness."""
     wanted = 0.0
     moments, end = list(goal.moments), goal.moments[-1][0]
     if layout.driven and len(moments) > 10:  # then a layer may be young at any of so many times
@@ -135,7 +135,7 @@ def _part_corners(plan: ElementPlan, budget: int) -> ElementPlan:
 
 
 def finer_elements(estimate: Estimate, aims: Floats | float, room: float) -> ElementPlan | None:
-    """Raise the degree where modes decay fast, and halve elsewhere, by about `room` unknowns at most."""
+    """Raise the degree where modes decay fast, and halve elsewhere, within `room` unknowns."""
     form = estimate.form
     plan = form.plan
     assert isinstance(plan, ElementPlan) and estimate.decay is not None

@@ -1,4 +1,4 @@
-"""The error of smooth splines: their distance from a solution on elements that is clearly better."""
+"""The error of smooth splines: their distance from a clearly better solution on elements."""
 
 from collections.abc import Callable
 
@@ -28,7 +28,7 @@ Reference = Callable[[Discretization, Floats], tuple[Floats, Estimate]]
 def judge(
     guess: Estimate, coefficients: Floats, reference: Reference, times: Floats | None = None
 ) -> Estimate:
-    """`guess` is the splines' estimate from their residual, and `coefficients` has a row a frame."""
+    """`guess` is the splines' estimate from their residual; `coefficients` has a row a frame."""
     form = guess.form
     layout, timed = form.layout, form.timed
     if not is_symmetric(layout):  # elements cannot solve it

@@ -86,7 +86,7 @@ def _pilot(equation: Equation, stops: list[float], times: Floats) -> list[Estima
 
 
 def space_errors(equation: Equation, steps: Sequence[Step]) -> Estimate:
-    """At these steps. Splines are judged by the steady problem that has their own rate of change."""
+    """At these steps. Splines are judged by the steady problem with their own rate of change."""
     form, guess = equation.form, Estimate.join([equation.assess(step) for step in steps])
     peak = np.maximum(guess.norms[:, :, 1].max(axis=0), equation.initial_errors()[:, 1])
     guess = dataclasses.replace(guess, floor=FLOOR * peak)

@@ -208,10 +208,6 @@ class Discretization(abc.ABC):
         return self._fixed
 
     def release(self) -> None:
-        """Free the operator, which is made again if it is asked for."""
-        self._fixed = None
-
-    def release(self) -> None:
         """Free the matrix, which is made again if it is needed."""
         self._fixed = None
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._arrays import Floats
-from ..model.data import is_nonzero
 from ..space.elements import FittedElements
 from .discretization import Site
 from .estimate import Estimate
@@ -16,7 +15,8 @@ from .weak import WeakSolver
 
 # These make the estimates match the true errors in bench/estimates.py and bench/images.py.
 _SLOWEST, _FASTEST = 0.7, 0.03  # the decay over two degrees that is believed
-_FASTEST_LAYER = 0.075
+# In a run, or where decay keeps a solution within a tenth of an element, there are layers.
+_THIN, _FASTEST_LAYER = 100, 0.075
 _SPEEDING, _STEEP = 0.7, 0.15  # how much faster than before modes may decay, and from what rate on
 # From the first of these degrees to the second, held faces pass ever more of the missing modes on
 # to the highest ones, until the error is this many times the least possible.
@@ -37,8 +37,9 @@ def element_errors(
 ) -> Estimate:
     """The frames are the rows of `coefficients` and `boundary`, or `mixing` times those.
 
-    In a run, `shift` is t^-order for each site. An element also spoils the solution far away, by the product of its errors in energy for this
-    problem and for the adjoint one. `solver` gives that, with the solution and 1 as its sources.
+    In a run, `shift` is t^-order for each site. An element also spoils the solution far away, by
+    the product of its errors in energy for this problem and for the adjoint one. `solver` gives
+    that, with the solution and 1 as its sources.
     """
     form, rows = operator.form, len(coefficients)
     assert isinstance(form, Galerkin)
@@ -85,7 +86,7 @@ def energy_errors(
 
 
 def _magnification(form: Galerkin, site: Site, squares: Floats) -> Floats | float:
-    """Of squared errors. Initial values in a small spot meet the adjoint's error at that very spot."""
+    """Of squared errors. Initial values in a small spot meet the adjoint's error right there."""
     lost, space = form.lost.get(site, 0.0), elements_of(site)
     if not (form.timed and isinstance(lost, np.ndarray)):
         return 1.0
@@ -116,7 +117,7 @@ def _by_site(
         highest = own * (space.depths == 0)
         last = np.maximum(np.add.reduceat(highest, start, axis=1), 1e-300)
         before = np.add.reduceat(own * (space.depths == 1), start, axis=1)
-        layered = density > 0 or is_nonzero(site.decay)
+        layered = density > 0 or np.max(site.decay / tensor.mean) * space.widths.max() ** 2 > _THIN
         fastest = _FASTEST_LAYER if layered else _FASTEST
         ratio = np.clip(last / np.maximum(before, 1e-300), fastest**2, _SLOWEST**2)
         rest = ratio / (1 - ratio)

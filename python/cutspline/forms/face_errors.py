@@ -26,7 +26,7 @@ def face_errors(
     mixing: Floats,
     shift: Sequence[float],
 ) -> tuple[Floats, Floats]:
-    """For each row of `mixing` and each element, the squared norms of the error and its gradient."""
+    """For each row of `mixing` and each element, the squared error and its energy."""
     spaces = [elements_of(site) for site in operator.form.sites]
     depths = np.concatenate([space.thickness / space.degrees for space in spaces])
     elements, count = operator.face_elements, len(depths)
@@ -62,7 +62,7 @@ def _totals(squares: Floats, element: Ints, count: int) -> Floats:
 
 
 def _damping(side: Side, rule: BoundaryRule, depths: Floats) -> Values:
-    """Short sides of a polygon leave a ripple, which fades at once and is counted at its corners."""
+    """Short sides of a polygon leave a ripple, which fades at once and counts at its corners."""
     space = elements_of(side.site)
     if not space.neglected.any() or rule.stretches is None or side.points is not rule.points:
         return 1.0

@@ -87,7 +87,7 @@ class ElementPlan(Plan):
         )
 
     def require_memory(self, layout: Layout) -> None:
-        """The matrix has about as many blocks beside the diagonal as the elements keep themselves."""
+        """The matrix has about as many blocks beside the diagonal as the elements keep."""
         if len(self.grid.leaves) > 500:
             (x, y), sizes = self.grid.lines, (self.degrees[self.grid.leaves] + 2) ** 2 / 2
             area = sum(part.problem.domain.area for part in layout.parts)

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._arrays import Floats
 from ..model.conditions import Dirichlet
-from ..model.diffusivity import Tensor
 from ..model.data import is_nonzero
+from ..model.diffusivity import Tensor
 from ..space.space import DX, DY
 from .discretization import Discretization, Operator, Site
 from .element_errors import element_errors
@@ -72,7 +72,7 @@ def assess(
 
 
 def lingering(site: Site, tensor: Tensor, shift: float) -> Floats:
-    """The share that is left of waves too short for the grid: with memory they never wholly fade."""
+    """What is left of waves too short for the grid: with memory they never wholly fade."""
     age = tensor.mean * (2 * np.pi / np.maximum(*site.widths.T)) ** 2 / shift
     return np.asarray(np.exp(-np.minimum(age / 4, 300)) + (1 - site.part.problem.order) / (4 + age))
 

@@ -22,7 +22,7 @@ _TAYLOR_RADIUS, _TAYLOR_TERMS = 3.0, 24
 def hyperbola(
     shortest: float, longest: float, accuracy: float, growth: float = 0.0
 ) -> tuple[Complex, Complex]:
-    """Nodes s and weights w with f(t) = Re sum w F(s) exp(s t), if F is analytic beyond `growth`."""
+    """Nodes s and weights w with f(t) = Re sum w F(s) exp(s t), for F analytic beyond `growth`."""
     scale, digits = _REACH / longest, -math.log(accuracy)
     step = 2 * math.pi * _STRIP / (digits + _REACH)
     end = math.acosh((1 + (digits / shortest + growth) / scale) / math.sin(_ANGLE))

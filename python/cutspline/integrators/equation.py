@@ -136,7 +136,7 @@ class Equation:
         return each if self.form.layout.kind == "system" else np.hypot.reduce(each, keepdims=True)
 
     def initial_errors(self) -> Floats:
-        """For each part, the L2 norms of what the space lacks of the initial values, and of them."""
+        """Each part's L2 norms of what the initial values lose to the space, and their own."""
         result = np.zeros((len(self.form.sites), 2))
         for row, site in zip(result, self.form.sites, strict=True):
             given = data.evaluate("initial", site.part.problem.initial, site.x, site.y)

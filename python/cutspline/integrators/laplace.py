@@ -15,6 +15,7 @@ from .._log import log, stage
 from ..errors import ConvergenceError
 from ..forms.weak import WeakForm, WeakSolver
 from ..fractional.contour import Complex, convolved, fading, hyperbola
+from ..model.conditions import Dirichlet, Robin
 from .equation import Equation
 from .integrator import Integrator
 from .linear_terms import Input, LinearReaction, growth_rate, inputs
@@ -24,10 +25,8 @@ from .subspace import Subspace
 FLOOR = 1e-4  # errors are relative to the solution, but to no less than this share of its peak
 _LEFT = 0.4  # of the change that the last rows made, the error that is taken to remain
 _SHIFT_RANGE = 150.0  # of s^order, which one factorization serves well
-_FIRST_ROWS, _NEW_ROWS = (
-    4,
-    4,
-)  # for each factorization: at first, beyond one a digit; then each round
+# For each factorization: at first, beyond one for each digit; and then in each round.
+_FIRST_ROWS, _NEW_ROWS = 4, 4
 _MOST_ROWS = 500
 _MOST_WEIGHTS = 3e7  # times, nodes and inputs together
 _SAMPLED_NODES = 6  # of each factorization, whose residuals are looked at
@@ -48,7 +47,7 @@ class Trajectory:
         breaks: Sequence[Floats] | None = None,
         slack: Callable[[Floats], float] = lambda coefficients: 0.0,
     ) -> None:
-        """`slack` gives an error that will do after all for a last solution, as its grid is poor."""
+        """`slack` gives an error that will do for a last solution, if its grid is poor."""
         self._slack = slack
         form = equation.form
         if not isinstance(form, WeakForm) or form.varying or equation.drifts:
@@ -140,12 +139,15 @@ class Trajectory:
         )
         self.solvers += map(self._factor, shifts)
         nearest = np.abs(np.log(np.abs(nodes)[:, None] / shifts)).argmin(axis=1)
-        space.add(form.constant[None])  # testing with it keeps the total exactly
         starts, flat = [loads] * len(shifts), transforms.reshape(len(aims), -1)
         rates = [shift**space.row_orders for shift in shifts]
         weights, excesses = np.zeros((len(aims), 0)), [np.inf]
         # With one order, Krylov's chains are all that the residuals would point to.
         chained = len(space.orders) == 1 and space.symmetric
+        # Testing with the constant keeps a total exactly. Unless it is a mode, it breaks a chain.
+        if not (chained and any(isinstance(p.law, Dirichlet | Robin) for p in form.patches)):
+            space.add(form.constant[None])
+            chained = chained and space.holds_modes()
         batch = (_FIRST_ROWS + int(-np.log10(aims.min()))) if chained else _NEW_ROWS
         while True:
             if not weights.size and chained:

@@ -104,7 +104,7 @@ def fit_signal(
 
 
 def _divisions(values: Floats) -> Floats:
-    """Where to divide each panel: evenly, or around the one kink that its samples show, and at it."""
+    """Where to divide each panel: evenly, or at and around the one kink that its samples show."""
     every = np.arange(len(values))
     main = values[every, :, np.ptp(values, axis=1).argmax(axis=1)]
     slopes = np.diff(main) / np.diff(_NODES)

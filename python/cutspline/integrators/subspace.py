@@ -73,6 +73,15 @@ class Subspace:
             self._stiff = self.size
         return self._rows[2, : self.size]
 
+    def holds_modes(self) -> bool:
+        """Whether the stiffness takes the rows to mixtures of themselves."""
+        forces, uneven = (
+            self._forces(),
+            self.basis[:1] * np.cos(np.arange(self._form.unknowns) ** 2),
+        )
+        rest = forces - (forces @ self.basis.T) @ self.masses
+        return bool(np.abs(rest).max() <= _DEPENDENT * np.abs(self._stiffness(uneven)).max())
+
     def solve(self, nodes: Complex, loads: Floats, counts: Sequence[int]) -> list[Complex]:
         """For the first so many rows, their weights as (node, load, row)."""
         stiffness, right = self.basis @ self._forces().T, loads @ self.basis.T

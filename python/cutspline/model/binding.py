@@ -98,6 +98,11 @@ def _bind(name: str, function: Any, offered: tuple[str, ...], usual: tuple[str, 
                     stacklevel=2,
                 )
         return Binding(call, usual)
+    if leading and "x" in (p.name for p in found[1 : len(leading)]):
+        raise TypeError(
+            f"{name} gets each of the {len(leading)} species as an argument of its own, before x, "
+            f"y and t, but it takes ({', '.join(p.name for p in found)})"
+        )
     if len(found) >= len(leading) and all(p.name in offered for p in own if p.required):
         return _by_name(call, leading, own, offered)
     takes = f"it takes ({', '.join(p.name for p in found if p.required)})"

@@ -11,7 +11,7 @@ from .elements import FittedElements
 from .quadrature import gauss
 
 _POINTS = 10  # along each side of a patch, at the least
-# The first patches of so many points are at most this share of the shape, so points are 1/100 of it apart.
+# So many points at first cover at most this share of the shape, and are 1/100 of it apart.
 _FIRST_PATCH = 1 / 7
 _SWEEPS = 2  # the second makes up for what patches miss of corner functions
 _MOST_POINTS = 400_000  # data that jumps along a curve would take any number

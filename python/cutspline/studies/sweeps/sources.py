@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 SCRIPTS = "__main__", "__mp_main__"
+_parsing = threading.Lock()  # Python 3.11 cannot build two syntax trees at once
 
 
 @dataclasses.dataclass(frozen=True)
@@ -111,7 +112,7 @@ def source_of(file: str | None) -> Source | None:
 @functools.lru_cache(maxsize=1024)
 def _parsed(content: bytes) -> Source:
     try:
-        with warnings.catch_warnings():
+        with _parsing, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # importing it has shown them
             tree = ast.parse(content)
         text = ast.dump(tree).encode()
