@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 
 from cutspline._arrays import Floats, Ints
 from cutspline._core_assembly import *  # noqa: F403
+from cutspline._core_cut import *  # noqa: F403
+from cutspline._core_elements import *  # noqa: F403
 
 isa: str
 

@@ -1,0 +1,75 @@
+from collections.abc import Callable
+
+from ._arrays import Floats, Ints
+
+__all__ = ["BlockMatrix", "Corners", "ElementPoints", "Elements", "Faces", "Factors"]
+
+class Corners:
+    def __init__(self, points: Floats, frames: Floats, start: Ints, terms: Floats, /) -> None: ...
+
+class Elements:
+    @staticmethod
+    def load(
+        degrees: Ints,
+        corners: Corners,
+        start: Ints,
+        which: Ints,
+        frames: Floats,
+        shapes: Ints,
+        transforms: Floats,
+        /,
+    ) -> Elements: ...
+    def save(self) -> tuple[Floats, Ints, Floats]: ...
+    def describe(self) -> tuple[Ints, Floats, Ints, Floats]: ...
+
+class BlockMatrix:
+    def __init__(self, offsets: Ints, /) -> None: ...
+    def copy(self) -> BlockMatrix: ...
+    def add_laplacian(self, part: Elements, first: int, factor: float, /) -> None: ...
+    def apply(self, x: Floats, /) -> Floats: ...
+
+class ElementPoints:
+    def __init__(
+        self, part: Elements, element: Ints, points: Floats, cache: bool, threads: int, /
+    ) -> None: ...
+    def evaluate(self, derivative: int, coefficients: Floats, /) -> Floats: ...
+    def slopes(self, directions: Floats, coefficients: Floats, /) -> Floats: ...
+    def accumulate(self, derivative: int, values: Floats, /) -> Floats: ...
+    def add_products(
+        self,
+        jets: Floats,
+        other: ElementPoints,
+        other_jets: Floats,
+        row: int,
+        column: int,
+        symmetric: bool,
+        matrix: BlockMatrix,
+        /,
+    ) -> None: ...
+
+class Faces:
+    def __init__(
+        self,
+        parts: list[Elements],
+        elements: Ints,
+        table: Floats,
+        with_data: int,
+        threads: int,
+        matrix: BlockMatrix,
+        /,
+    ) -> None: ...
+    def load(self, data: Floats, /) -> Floats: ...
+    def outflow(self, coefficients: Floats, data: Floats, /) -> Floats: ...
+    def mismatch(self, coefficients: Floats, data: Floats, /) -> Floats: ...
+
+class Factors:
+    def __init__(
+        self,
+        matrix: BlockMatrix,
+        shifts: Floats,
+        definite: bool,
+        threads: int,
+        check_memory: Callable[[float], None],
+        /,
+    ) -> None: ...
+    def solve(self, right: Floats, /) -> Floats: ...
