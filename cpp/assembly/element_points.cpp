@@ -25,7 +25,9 @@ Runs::Runs(const std::vector<std::int64_t>& keys) : order(keys.size()) {
 void trace(const Element& element, const Point* points, const Index* numbers, const Jet* jets,
            Index count, Dense& result, const Jet* more_jets, Dense* more) {
     const auto has_slopes = [count](const Jet* all) {
-        return all != nullptr && std::any_of(all, all + count, [](const Jet& jet) { return jet[1] != 0 || jet[2] != 0; });
+        return all != nullptr && std::any_of(all, all + count, [](const Jet& jet) {
+                   return jet[1] != 0 || jet[2] != 0;
+               });
     };
     const std::array<bool, 2> slopes{has_slopes(jets), has_slopes(more_jets)};
     thread_local RawTable table;
@@ -40,7 +42,8 @@ void trace(const Element& element, const Point* points, const Index* numbers, co
         for (int which = 0; which < (more == nullptr ? 1 : 2); ++which) {
             std::array<Chunk, 3> factors{};
             for (Index i = 0; i < size; ++i) {
-                for (int k = 0; k < 3; ++k) factors[k][i] = (which == 0 ? jets : more_jets)[at + i][k];
+                for (int k = 0; k < 3; ++k)
+                    factors[k][i] = (which == 0 ? jets : more_jets)[at + i][k];
             }
             for (Index j = 0; j < element.raw_size(); ++j) {
                 Chunk sum;
@@ -124,7 +127,8 @@ void ElementPoints::evaluate(int derivative, const double* coefficients, Index c
             }
             for (Index at = 0; at < runs_.size(run); at += kChunk) {
                 result.reshape(kChunk, count);
-                set_product(tabulate(run, at, derivative, table), raw.view(), count, result.column(0));
+                set_product(tabulate(run, at, derivative, table), raw.view(), count,
+                            result.column(0));
                 const Index used = std::min(kChunk, runs_.size(run) - at);
                 if (directions != nullptr) {
                     across.reset(kChunk, count);
@@ -134,7 +138,8 @@ void ElementPoints::evaluate(int derivative, const double* coefficients, Index c
                     for (Index i = 0; i < used; ++i) {
                         if (directions != nullptr) {
                             const Point along = directions[numbers[at + i]];
-                            result(i, k) = along.real() * result(i, k) + along.imag() * across(i, k);
+                            result(i, k) =
+                                along.real() * result(i, k) + along.imag() * across(i, k);
                         }
                         values[k * size() + numbers[at + i]] = result(i, k);
                     }
@@ -160,7 +165,8 @@ void ElementPoints::accumulate(int derivative, const double* values, Index count
                 const Index used = std::min(kChunk, runs_.size(run) - at);
                 for (Index k = 0; k < count; ++k) {
                     Chunk given{};
-                    for (Index i = 0; i < used; ++i) given[i] = values[k * size() + numbers[at + i]];
+                    for (Index i = 0; i < used; ++i)
+                        given[i] = values[k * size() + numbers[at + i]];
                     functions.add_transposed_to(given.data(), 1, raw.column(k));
                 }
             }

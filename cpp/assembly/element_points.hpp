@@ -56,7 +56,8 @@ public:
 
     // Both take `count` vectors, one after another. `derivative` is 0 for none, 1 for x, 2 for y.
     // With `directions`, it is along each point's own.
-    void evaluate(int derivative, const double* coefficients, Index count, double* values, const Point* directions = nullptr) const;
+    void evaluate(int derivative, const double* coefficients, Index count, double* values,
+                  const Point* directions = nullptr) const;
     void accumulate(int derivative, const double* values, Index count, double* coefficients) const;
 
     // Adds the sum over the points of (jet of these functions) (jet of the other's) to the blocks

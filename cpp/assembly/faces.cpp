@@ -22,8 +22,8 @@ std::vector<std::int64_t> face_keys(const Elements& elements, const std::vector<
         require(a >= 0 && a < elements.count() && b >= -1 && b < elements.count(),
                 "a face's element does not exist");
         // Dirichlet's and Robin's laws on one element are kept apart.
-        const int kind = (static_cast<Index>(keys.size()) < with_data ? 2 : 0) +
-                         (point.resistance > 0 ? 1 : 0);
+        const int kind =
+            (static_cast<Index>(keys.size()) < with_data ? 2 : 0) + (point.resistance > 0 ? 1 : 0);
         keys.push_back((a * (elements.count() + 1) + b + 1) * 4 + kind);
     }
     return keys;
@@ -41,7 +41,8 @@ void scale_columns(const Dense& from, const std::vector<double>& factors, Dense&
 
 class Faces::Builder {
 public:
-    using Blocks = std::array<Dense, 3>;  // (0, 0), (1, 0) and (1, 1); the squares as lower triangles
+    using Blocks =
+        std::array<Dense, 3>;  // (0, 0), (1, 0) and (1, 1); the squares as lower triangles
 
     Builder(const Elements& elements, const std::vector<FacePoint>& points, Faces& faces)
         : elements_(elements),
@@ -80,7 +81,8 @@ public:
         for (Index i = 0; i < count; ++i) resistances[i] = points_[numbers[i]].resistance;
         for (int s = 0; s < face.sides; ++s) {
             for (Index i = 0; i < count; ++i) {
-                jets[i] = {faces_.roots_[numbers[i]] * (s == 0 ? 1 : points_[numbers[i]].factor), 0, 0};
+                jets[i] = {faces_.roots_[numbers[i]] * (s == 0 ? 1 : points_[numbers[i]].factor), 0,
+                           0};
             }
             const bool owner = s == owner_[run];
             for (Index i = 0; i < count && owner; ++i) {
@@ -144,7 +146,8 @@ private:
         ++owned_[element(run, owner)];
     }
 
-    void add_nitsche(Index run, const Dense& flux, const std::vector<double>& resistances, Blocks& blocks) {
+    void add_nitsche(Index run, const Dense& flux, const std::vector<double>& resistances,
+                     Blocks& blocks) {
         Face& face = faces_.faces_[run];
         const Index count = faces_.runs_.size(run);
         const int owner = owner_[run];
@@ -231,7 +234,8 @@ void Faces::load(const double* data, double* result) const {
         const Index* numbers = runs_.numbers(run);
         if (*numbers >= with_data_) continue;
         given.resize(runs_.size(run));
-        for (Index i = 0; i < runs_.size(run); ++i) given[i] = roots_[numbers[i]] * data[numbers[i]];
+        for (Index i = 0; i < runs_.size(run); ++i)
+            given[i] = roots_[numbers[i]] * data[numbers[i]];
         const Face& face = faces_[run];
         for (int s = 0; s < face.sides; ++s) {
             face.outflow[s].add_product_to(given.data(), 1, result + face.first[s]);

@@ -17,7 +17,7 @@ struct CornerTerm {
     double radial;  // 0, 2 or 4
     bool logarithmic;
     Point phase;  // of modulus one
-    int grade;  // the lowest degree of an element that uses it
+    int grade;    // the lowest degree of an element that uses it
 };
 
 struct Corner {

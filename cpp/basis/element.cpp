@@ -45,7 +45,8 @@ void legendre(const Chunk& x, int degree, Legendre& values, Legendre* slopes) {
 void clear_below(Dense& a, Index column, Index row, Index last) {
     for (Index i = last; i > row; --i) {
         if (a(i, column) == 0) continue;
-        const double size = std::sqrt(a(i - 1, column) * a(i - 1, column) + a(i, column) * a(i, column));
+        const double size =
+            std::sqrt(a(i - 1, column) * a(i - 1, column) + a(i, column) * a(i, column));
         const double c = a(i - 1, column) / size;
         const double s = a(i, column) / size;
         for (Index j = column; j < a.columns(); ++j) {
@@ -143,7 +144,8 @@ void Element::tabulate_polynomials(const Chunk& x, const Chunk& y, bool slopes,
     for (int a = 0; a < 2; ++a) {
         Chunk local;
         for (Index i = 0; i < kChunk; ++i) {
-            local[i] = frame_[2 + 2 * a] * (x[i] - frame_[0]) + frame_[3 + 2 * a] * (y[i] - frame_[1]);
+            local[i] =
+                frame_[2 + 2 * a] * (x[i] - frame_[0]) + frame_[3 + 2 * a] * (y[i] - frame_[1]);
         }
         legendre(local, degree_, values[a], slopes ? &derivatives[a] : nullptr);
     }
@@ -165,7 +167,8 @@ void Element::tabulate_polynomials(const Chunk& x, const Chunk& y, bool slopes,
                     product[i] = frame[2 + a] * derivatives[0][j][i] * values[1][k][i] +
                                  frame[4 + a] * first[i] * derivatives[1][k][i];
                 }
-                std::copy(product.begin(), product.end(), (a == 0 ? table.dx : table.dy).column(column));
+                std::copy(product.begin(), product.end(),
+                          (a == 0 ? table.dx : table.dy).column(column));
             }
         }
     }
@@ -187,7 +190,8 @@ void Element::tabulate_corners(const Chunk& x, const Chunk& y, bool slopes, RawT
 }
 
 // The triangle of a QR of the raw functions at the weighted points, followed by the
-// corner functions' derivatives by x, then by y. Its rows serve as points for all of their products.
+// corner functions' derivatives by x, then by y. Its rows serve as points for all of their
+// products.
 Dense Element::compress(const Point* points, const double* weights, Index count) const {
     const Index singular = raw_size_ - polynomials();
     const Index width = raw_size_ + 2 * singular;
@@ -202,7 +206,8 @@ Dense Element::compress(const Point* points, const double* weights, Index count)
         Index done = 0;
         for (const auto& corner : corners_) {
             corner->tabulate(x, y, degree_, chunk.column(polynomials() + done),
-                             chunk.column(raw_size_ + done), chunk.column(raw_size_ + singular + done));
+                             chunk.column(raw_size_ + done),
+                             chunk.column(raw_size_ + singular + done));
             done += corner->count(degree_);
         }
         for (Index j = 0; j < width; ++j) {
@@ -223,7 +228,8 @@ Dense Element::orthonormalize(const Dense& triangle, Index count, std::vector<in
     }
     std::vector<Index> order(n);
     std::iota(order.begin(), order.end(), 0);
-    std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) { return grade[a] < grade[b]; });
+    std::stable_sort(order.begin(), order.end(),
+                     [&](Index a, Index b) { return grade[a] < grade[b]; });
     Dense sorted(n, n);
     std::vector<double> norms(n);
     for (Index j = 0; j < n; ++j) {

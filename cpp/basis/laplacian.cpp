@@ -17,7 +17,8 @@ Dense product(const Dense& a, const Dense& b, Index count) {
 
 }  // namespace
 
-// Column k is the image of raw polynomial k under a linear map; this gives those of the derivatives.
+// Column k is the image of raw polynomial k under a linear map; this gives those of the
+// derivatives.
 Dense Element::differentiate(const Dense& images, int axis) const {
     const Index rows = Dense::padded(polynomials());  // polynomials have no part in later ones
     Dense result(images.rows(), images.columns());
@@ -40,9 +41,9 @@ Dense Element::differentiate(const Dense& images, int axis) const {
 }
 
 // A rule misses a little of each singular gradient, and would so spoil even a polynomial solution.
-// Hence the part of each gradient that lies along those of polynomials is taken from Green's formula
-// instead, as for virtual elements. What is still missed then is a small share of what polynomials
-// alone would have missed.
+// Hence the part of each gradient that lies along those of polynomials is taken from Green's
+// formula instead, as for virtual elements. What is still missed then is a small share of what
+// polynomials alone would have missed.
 Dense Element::integrate_gradients(const Dense& triangle, const LineRule& outline) const {
     const Index rows = triangle.rows();
     const Index smooth = polynomials();
@@ -53,7 +54,8 @@ Dense Element::integrate_gradients(const Dense& triangle, const LineRule& outlin
     for (int a = 0; a < 2; ++a) {
         raw[a] = differentiate(triangle, a);
         for (Index k = 0; k < singular; ++k) {
-            std::copy_n(triangle.column(raw_size_ + a * singular + k), rows, raw[a].column(smooth + k));
+            std::copy_n(triangle.column(raw_size_ + a * singular + k), rows,
+                        raw[a].column(smooth + k));
         }
         gradients[a] = product(transform(), raw[a], rows);
         multiply(gradients[a], gradients[a].transposed(), 1, result, Skip::kUpperResult);
@@ -64,7 +66,8 @@ Dense Element::integrate_gradients(const Dense& triangle, const LineRule& outlin
         Dense exact = outline_products(tests, outline);
         Dense second = differentiate(raw[0], 0);
         second.add(differentiate(raw[1], 1));
-        multiply(product(transform(), triangle, smooth), product(tests, second, smooth).transposed(), -1, exact);
+        multiply(product(transform(), triangle, smooth),
+                 product(tests, second, smooth).transposed(), -1, exact);
         Dense stiffness(tests.rows(), tests.rows());
         Dense rough(size(), tests.rows());
         for (int a = 0; a < 2; ++a) {
@@ -78,7 +81,8 @@ Dense Element::integrate_gradients(const Dense& triangle, const LineRule& outlin
         Dense along(size(), tests.rows());
         for (const auto& [products, sign] : {std::pair(&exact, 1.0), std::pair(&rough, -1.0)}) {
             for (Index k = 0; k < tests.rows(); ++k) (*products)(0, k) = 0;
-            set_product(*products, stiffness.transposed(), tests.rows(), along.column(0), Skip::kLowerRight);
+            set_product(*products, stiffness.transposed(), tests.rows(), along.column(0),
+                        Skip::kLowerRight);
             multiply(along, along.transposed(), sign, result, Skip::kUpperResult);
         }
     }
@@ -108,7 +112,8 @@ Dense Element::outline_products(const Dense& tests, const LineRule& outline) con
             const double* dy = table.dy.column(j);
             for (Index i = 0; i < kChunk; ++i) dx[i] = normal[0][i] * dx[i] + normal[1][i] * dy[i];
         }
-        multiply(product(transform(), table.values, used), product(tests, table.dx, used).transposed(), 1, result);
+        multiply(product(transform(), table.values, used),
+                 product(tests, table.dx, used).transposed(), 1, result);
     }
     return result;
 }

@@ -18,7 +18,9 @@ namespace py = pybind11;
 using Doubles = py::array_t<double, py::array::c_style | py::array::forcecast>;
 using Integers = py::array_t<std::int64_t, py::array::c_style | py::array::forcecast>;
 
-inline std::vector<std::int64_t> to_vector(const Integers& a) { return {a.data(), a.data() + a.size()}; }
+inline std::vector<std::int64_t> to_vector(const Integers& a) {
+    return {a.data(), a.data() + a.size()};
+}
 
 inline const double* sized(const Doubles& a, py::ssize_t size) {
     require(a.size() == size, "an array has the wrong length");

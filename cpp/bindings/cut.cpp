@@ -27,13 +27,16 @@ py::array_t<T> gathered(const Items& items, std::vector<py::ssize_t> shape, cons
 }
 
 template <class T, class Item, class Member>
-py::array_t<T> members(const std::vector<Item>& items, Member Item::*member, std::vector<py::ssize_t> shape = {}) {
-    return gathered<T>(items, std::move(shape), [member](const Item& item) { return item.*member; });
+py::array_t<T> members(const std::vector<Item>& items, Member Item::* member,
+                       std::vector<py::ssize_t> shape = {}) {
+    return gathered<T>(items, std::move(shape),
+                       [member](const Item& item) { return item.*member; });
 }
 
 template <class T>
 Doubles as_pairs(const std::vector<T>& pairs) {
-    return Doubles({static_cast<py::ssize_t>(pairs.size()), py::ssize_t{2}}, reinterpret_cast<const double*>(pairs.data()));
+    return Doubles({static_cast<py::ssize_t>(pairs.size()), py::ssize_t{2}},
+                   reinterpret_cast<const double*>(pairs.data()));
 }
 
 template <class T>
@@ -43,11 +46,13 @@ py::array_t<T> as_array(const std::vector<T>& values) {
 
 std::vector<double> copied(const Doubles& a) { return {a.data(), a.data() + a.size()}; }
 
-std::shared_ptr<Cut> make_cut(const Doubles& coefficients, const Integers& following, const Doubles& x,
-                              const Doubles& y, const Doubles& lower, const Doubles& upper,
-                              const Integers& child, double tolerance, bool separate) {
+std::shared_ptr<Cut> make_cut(const Doubles& coefficients, const Integers& following,
+                              const Doubles& x, const Doubles& y, const Doubles& lower,
+                              const Doubles& upper, const Integers& child, double tolerance,
+                              bool separate) {
     require(coefficients.ndim() == 3, "arcs need an axis for their terms");
-    Boundary boundary(copied(coefficients), static_cast<int>(coefficients.shape(1)), to_vector(following));
+    Boundary boundary(copied(coefficients), static_cast<int>(coefficients.shape(1)),
+                      to_vector(following));
     Grid grid{{copied(x), copied(y)}, {}, to_vector(child), {}};
     const Point* low = plane_points(lower, child.size());
     const Point* high = plane_points(upper, child.size());
@@ -67,14 +72,18 @@ Integers locate(const Cut& cut, const Doubles& points) {
 }
 
 // For polynomials of these degrees, one for each element, with no singular function.
-py::tuple plain_rule(const Cut& cut, const Integers& degrees, const Doubles& thickness, double digits) {
+py::tuple plain_rule(const Cut& cut, const Integers& degrees, const Doubles& thickness,
+                     double digits) {
     require(degrees.size() == cut.size(), "each element needs a degree");
     AreaRule rule;
     std::vector<std::int64_t> elements;
     for (std::size_t k = 0; k < cut.slabs.size(); ++k) {
         const std::int64_t e = cut.slab_element[k];
-        rule.add(cut.trapezoid(static_cast<std::int64_t>(k)),
-                 {static_cast<int>(degrees.data()[e]), sized(thickness, cut.size())[e], digits, cut.tolerance, {}});
+        rule.add(cut.trapezoid(static_cast<std::int64_t>(k)), {static_cast<int>(degrees.data()[e]),
+                                                               sized(thickness, cut.size())[e],
+                                                               digits,
+                                                               cut.tolerance,
+                                                               {}});
         elements.resize(rule.weights.size(), e);
     }
     return py::make_tuple(as_array(elements), as_pairs(rule.points), as_array(rule.weights));
@@ -84,7 +93,8 @@ py::tuple tensor_rule(const Cut& cut, const Integers& slabs, const Doubles& patc
     const double* p = sized(patches, 4 * slabs.size());
     AreaRule rule;
     for (py::ssize_t k = 0; k < slabs.size(); ++k, p += 4) {
-        rule.add_tensor(cut.trapezoid(slabs.data()[k]), {{{p[0], p[1]}, {p[2], p[3]}}}, gauss(count), gauss(count));
+        rule.add_tensor(cut.trapezoid(slabs.data()[k]), {{{p[0], p[1]}, {p[2], p[3]}}},
+                        gauss(count), gauss(count));
     }
     return py::make_tuple(as_pairs(rule.points), as_array(rule.weights));
 }
@@ -97,29 +107,37 @@ std::shared_ptr<ElementSpace> make_space(std::shared_ptr<Cut> cut, const Integer
     require(cut != nullptr, "elements need a cut");
     std::vector<SingularPoint> singular;
     for (py::ssize_t k = 0; k < count; ++k) {
-        singular.push_back({{corners[k]->at, sized(exponents, count)[k]}, sized(importance, count)[k], corners[k], corners[count + k]});
+        singular.push_back({{corners[k]->at, sized(exponents, count)[k]},
+                            sized(importance, count)[k],
+                            corners[k],
+                            corners[count + k]});
     }
     const auto each = to_vector(degrees);
     return interruptible([&](Interrupt& interrupt) {
-        return std::make_shared<ElementSpace>(cut, each, singular, digits, earlier, threads, interrupt);
+        return std::make_shared<ElementSpace>(cut, each, singular, digits, earlier, threads,
+                                              interrupt);
     });
 }
 
 // Each point's owner, then the rule; then each stretch's owner, range and count.
 py::tuple as_tuple(const LineRule& rule) {
     std::vector<std::int64_t> owners;
-    for (std::size_t k = 0; k < rule.counts.size(); ++k) owners.insert(owners.end(), rule.counts[k], rule.owners[k]);
-    return py::make_tuple(as_array(owners), as_pairs(rule.points), as_array(rule.weights), as_pairs(rule.normals),
-                          as_array(rule.owners), as_pairs(rule.ranges), as_array(rule.counts));
+    for (std::size_t k = 0; k < rule.counts.size(); ++k)
+        owners.insert(owners.end(), rule.counts[k], rule.owners[k]);
+    return py::make_tuple(as_array(owners), as_pairs(rule.points), as_array(rule.weights),
+                          as_pairs(rule.normals), as_array(rule.owners), as_pairs(rule.ranges),
+                          as_array(rule.counts));
 }
 
 py::tuple boundary_rule(const ElementSpace& space, const Integers& arcs, const Doubles& ranges,
-                        const Integers& elements, const ElementSpace* beyond, double dx, double dy) {
+                        const Integers& elements, const ElementSpace* beyond, double dx,
+                        double dy) {
     const double* s = sized(ranges, 2 * arcs.size());
     require(elements.size() == arcs.size(), "each piece needs an element");
     LineRule rule;
     for (py::ssize_t k = 0; k < arcs.size(); ++k) {
-        space.add_boundary(k, {arcs.data()[k], {s[2 * k], s[2 * k + 1]}, {}, 0}, elements.data()[k], beyond, {dx, dy}, rule);
+        space.add_boundary(k, {arcs.data()[k], {s[2 * k], s[2 * k + 1]}, {}, 0}, elements.data()[k],
+                           beyond, {dx, dy}, rule);
     }
     return as_tuple(rule);
 }
@@ -136,24 +154,34 @@ py::tuple enrichment(const ElementSpace& space) {
 
 void bind_space(py::module_& module) {
     using Space = const ElementSpace&;
-    py::class_<ElementSpace, std::shared_ptr<ElementSpace>>(module, "ElementSpace", py::module_local())
+    py::class_<ElementSpace, std::shared_ptr<ElementSpace>>(module, "ElementSpace",
+                                                            py::module_local())
         .def(py::init(&make_space))
         .def_readonly("elements", &ElementSpace::elements)
         .def("agglomerates",
              [](Space self) {
                  const auto& list = self.agglomerates.list;
-                 return py::make_tuple(as_array(self.agglomerates.owner), members<std::int64_t>(list, &Agglomerate::seed),
-                                       members<double>(list, &Agglomerate::box, {2, 2}), members<double>(list, &Agglomerate::width),
+                 return py::make_tuple(as_array(self.agglomerates.owner),
+                                       members<std::int64_t>(list, &Agglomerate::seed),
+                                       members<double>(list, &Agglomerate::box, {2, 2}),
+                                       members<double>(list, &Agglomerate::width),
                                        members<double>(list, &Agglomerate::thickness));
              })
         .def("enrichment", &enrichment)
-        .def("neglected", [](Space self) { return gathered<bool>(self.neglected, {}, [](bool is) { return is; }); })
-        .def("rule", [](Space self) {
-            return py::make_tuple(as_array(self.rule_pieces), as_pairs(self.rule.points), as_array(self.rule.weights));
-        })
+        .def("neglected",
+             [](Space self) {
+                 return gathered<bool>(self.neglected, {}, [](bool is) { return is; });
+             })
+        .def("rule",
+             [](Space self) {
+                 return py::make_tuple(as_array(self.rule_pieces), as_pairs(self.rule.points),
+                                       as_array(self.rule.weights));
+             })
         .def("boundary_rule", &boundary_rule)
         .def("inner_faces", [](Space self) {
-            return py::make_tuple(members<std::int64_t>(self.agglomerates.faces, &Segment::pieces, {2}), as_tuple(self.inner_faces()));
+            return py::make_tuple(
+                members<std::int64_t>(self.agglomerates.faces, &Segment::pieces, {2}),
+                as_tuple(self.inner_faces()));
         });
 }
 
@@ -163,21 +191,31 @@ void bind_cut(py::module_& module) {  // NOLINT(misc-use-internal-linkage)
     using Whole = std::int64_t;
     py::class_<Cut, std::shared_ptr<Cut>>(module, "Cut", py::module_local())
         .def(py::init(&make_cut))
-        .def("elements", [](const Cut& cut) {
-            return py::make_tuple(as_array(cut.nodes), as_array(cut.piece_element), as_array(cut.slab_element));
-        })
-        .def("pieces", [](const Cut& cut) {
-            return py::make_tuple(members<Whole>(cut.pieces, &Piece::arc), members<double>(cut.pieces, &Piece::s, {2}),
-                                  members<double>(cut.pieces, &Piece::ends, {2, 2}), members<Whole>(cut.pieces, &Piece::node));
-        })
-        .def("trapezoids", [](const Cut& cut) {
-            return py::make_tuple(members<Whole>(cut.slabs, &Slab::node), members<double>(cut.slabs, &Slab::x, {2}),
-                                  members<Whole>(cut.slabs, &Slab::arc, {2}), members<double>(cut.slabs, &Slab::s, {2, 2}),
-                                  members<double>(cut.slabs, &Slab::y, {2, 2}));
-        })
-        .def("touching", [](const Cut& cut, std::size_t axis) {
-            return gathered<Whole>(cut.touching.at(axis), {2}, [](const auto& pair) { return pair; });
-        })
+        .def("elements",
+             [](const Cut& cut) {
+                 return py::make_tuple(as_array(cut.nodes), as_array(cut.piece_element),
+                                       as_array(cut.slab_element));
+             })
+        .def("pieces",
+             [](const Cut& cut) {
+                 return py::make_tuple(members<Whole>(cut.pieces, &Piece::arc),
+                                       members<double>(cut.pieces, &Piece::s, {2}),
+                                       members<double>(cut.pieces, &Piece::ends, {2, 2}),
+                                       members<Whole>(cut.pieces, &Piece::node));
+             })
+        .def("trapezoids",
+             [](const Cut& cut) {
+                 return py::make_tuple(members<Whole>(cut.slabs, &Slab::node),
+                                       members<double>(cut.slabs, &Slab::x, {2}),
+                                       members<Whole>(cut.slabs, &Slab::arc, {2}),
+                                       members<double>(cut.slabs, &Slab::s, {2, 2}),
+                                       members<double>(cut.slabs, &Slab::y, {2, 2}));
+             })
+        .def("touching",
+             [](const Cut& cut, std::size_t axis) {
+                 return gathered<Whole>(cut.touching.at(axis), {2},
+                                        [](const auto& pair) { return pair; });
+             })
         .def("locate", &locate)
         .def("plain_rule", &plain_rule)
         .def("tensor_rule", &tensor_rule);
@@ -185,7 +223,8 @@ void bind_cut(py::module_& module) {  // NOLINT(misc-use-internal-linkage)
     module.def("components", [](py::ssize_t count, const Integers& first, const Integers& second) {
         require(count >= 0 && first.size() == second.size(), "each edge needs two ends");
         Components graph(count);
-        for (py::ssize_t k = 0; k < first.size(); ++k) graph.join(first.data()[k], second.data()[k]);
+        for (py::ssize_t k = 0; k < first.size(); ++k)
+            graph.join(first.data()[k], second.data()[k]);
         return as_array(graph.labels());
     });
 }

@@ -12,7 +12,8 @@
 namespace cutspline {
 namespace {
 
-Corners make_corners(const Doubles& points, const Doubles& frames, const Integers& start, const Doubles& terms) {
+Corners make_corners(const Doubles& points, const Doubles& frames, const Integers& start,
+                     const Doubles& terms) {
     const py::ssize_t count = points.size() / 2;
     const auto first = to_vector(start);
     require_offsets(first, count, terms.size() / 5);
@@ -23,22 +24,24 @@ Corners make_corners(const Doubles& points, const Doubles& frames, const Integer
         for (auto j = first[k]; j < first[k + 1]; ++j) {
             const double* t = terms.data() + 5 * j;
             require(t[4] >= 1 && t[4] < 100, "a corner function's grade is out of range");
-            corner.terms.push_back({t[0], t[1], t[2] != 0, std::polar(1.0, t[3]), static_cast<int>(t[4])});
+            corner.terms.push_back(
+                {t[0], t[1], t[2] != 0, std::polar(1.0, t[3]), static_cast<int>(t[4])});
         }
         corners.push_back(std::make_shared<const Corner>(std::move(corner)));
     }
     return corners;
 }
 
-Elements load_elements(const Integers& degrees, const Corners& all, const Integers& start, const Integers& which,
-                            const Doubles& frames, const Integers& shapes,
-                            const Doubles& transforms) {
+Elements load_elements(const Integers& degrees, const Corners& all, const Integers& start,
+                       const Integers& which, const Doubles& frames, const Integers& shapes,
+                       const Doubles& transforms) {
     const py::ssize_t count = degrees.size();
     const auto first = to_vector(start);
     require_offsets(first, count, which.size());
     std::vector<Corners> corners(count);
     for (py::ssize_t e = 0; e < count; ++e) {
-        for (auto k = first[e]; k < first[e + 1]; ++k) corners[e].push_back(all.at(which.data()[k]));
+        for (auto k = first[e]; k < first[e + 1]; ++k)
+            corners[e].push_back(all.at(which.data()[k]));
     }
     require(shapes.size() == 2 * count, "each transform needs a shape");
     Elements result;
@@ -54,8 +57,8 @@ Elements load_elements(const Integers& degrees, const Corners& all, const Intege
         }
         Element::Frame frame;
         std::copy_n(sized(frames, 6 * count) + 6 * e, 6, frame.begin());
-        result.append(std::make_shared<const Element>(
-            static_cast<int>(degrees.data()[e]), corners[e], frame, std::move(transform)));
+        result.append(std::make_shared<const Element>(static_cast<int>(degrees.data()[e]),
+                                                      corners[e], frame, std::move(transform)));
     }
     require(used == transforms.size(), "the transforms are too long");
     return result;
@@ -95,7 +98,7 @@ py::tuple describe(const Elements& self) {
     return py::make_tuple(Integers(all.count() + 1, all.offsets.data()),
                           Doubles(all.count(), areas.data()),
                           Integers(static_cast<Index>(grades.size()), grades.data()),
- Doubles(static_cast<Index>(energies.size()), energies.data()));
+                          Doubles(static_cast<Index>(energies.size()), energies.data()));
 }
 
 Elements joined(const py::list& parts) {
@@ -159,7 +162,8 @@ py::array at_faces(const Faces& faces, FaceMap map, Index size, const Doubles& c
 }
 
 std::unique_ptr<Factors> make_factors(const BlockMatrix& matrix, const Doubles& shifts,
-                                      bool definite, int threads, const py::function& check_memory) {
+                                      bool definite, int threads,
+                                      const py::function& check_memory) {
     const double* diagonal = sized(shifts, matrix.blocks());
     auto factors = std::make_unique<Factors>(matrix, definite);
     check_memory(factors->bytes());
@@ -169,12 +173,12 @@ std::unique_ptr<Factors> make_factors(const BlockMatrix& matrix, const Doubles& 
 
 void bind_points(py::module_& module) {
     py::class_<ElementPoints>(module, "ElementPoints", py::module_local())
-        .def(py::init([](const std::shared_ptr<Elements>& part, const Integers& element, const Doubles& points,
-                         bool cache, int threads) {
+        .def(py::init([](const std::shared_ptr<Elements>& part, const Integers& element,
+                         const Doubles& points, bool cache, int threads) {
             require(part != nullptr, "points need elements");
             const Point* first = plane_points(points, element.size());
-            return ElementPoints(part, to_vector(element), {first, first + element.size()},
-                                 cache, threads);
+            return ElementPoints(part, to_vector(element), {first, first + element.size()}, cache,
+                                 threads);
         }))
         .def("evaluate",
              [](const ElementPoints& self, int derivative, const Doubles& coefficients) {
@@ -192,14 +196,14 @@ void bind_points(py::module_& module) {
                  return rowwise(values, self.size(), self.elements().size(),
                                 [&](auto... all) { self.accumulate(derivative, all...); });
              })
-        .def("add_products",
-             [](const ElementPoints& self, const Doubles& jets, const ElementPoints& other,
-                const Doubles& other_jets, int row, int column, bool symmetric, BlockMatrix& matrix) {
-                 const auto* left = reinterpret_cast<const Jet*>(sized(jets, 3 * self.size()));
-                 const auto* right = reinterpret_cast<const Jet*>(sized(other_jets, 3 * self.size()));
-                 const py::gil_scoped_release release;
-                 self.add_products(left, other, right, row, column, symmetric, matrix);
-             });
+        .def("add_products", [](const ElementPoints& self, const Doubles& jets,
+                                const ElementPoints& other, const Doubles& other_jets, int row,
+                                int column, bool symmetric, BlockMatrix& matrix) {
+            const auto* left = reinterpret_cast<const Jet*>(sized(jets, 3 * self.size()));
+            const auto* right = reinterpret_cast<const Jet*>(sized(other_jets, 3 * self.size()));
+            const py::gil_scoped_release release;
+            self.add_products(left, other, right, row, column, symmetric, matrix);
+        });
 }
 
 }  // namespace

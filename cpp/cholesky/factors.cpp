@@ -111,7 +111,8 @@ void Factors::eliminate(Column& column, int threads) {
     thread_local Dense original;
     for (Dense& block : column.lower) {
         original = block;
-        set_product(original, cholesky_ ? column.pivot.transposed() : column.pivot.view(), block.columns(), block.column(0),
+        set_product(original, cholesky_ ? column.pivot.transposed() : column.pivot.view(),
+                    block.columns(), block.column(0),
                     cholesky_ ? Skip::kLowerRight : Skip::kNothing);
         height += static_cast<double>(block.rows());
     }
@@ -126,7 +127,8 @@ void Factors::eliminate(Column& column, int threads) {
             for (Index i = j + 1; i < count; ++i) {
                 const Index k = place(target.rows, column.rows[i]);
                 multiply(column.lower[i], upper[j].transposed(), -1, target.lower[k]);
-                if (!cholesky_) multiply(upper[i], column.lower[j].transposed(), -1, target.upper[k]);
+                if (!cholesky_)
+                    multiply(upper[i], column.lower[j].transposed(), -1, target.upper[k]);
             }
         }
     });

@@ -13,8 +13,10 @@ Boundary::Boundary(std::vector<double> coefficients, int terms,
                    const std::vector<std::int64_t>& following)
     : coefficients_(std::move(coefficients)) {
     const std::size_t length = 2 * static_cast<std::size_t>(terms);
-    require(terms >= 2 && coefficients_.size() == length * following.size(), "each arc needs its terms");
-    require(std::all_of(coefficients_.begin(), coefficients_.end(), [](double c) { return std::isfinite(c); }),
+    require(terms >= 2 && coefficients_.size() == length * following.size(),
+            "each arc needs its terms");
+    require(std::all_of(coefficients_.begin(), coefficients_.end(),
+                        [](double c) { return std::isfinite(c); }),
             "the boundary is not finite");
     for (std::size_t k = 0; k < following.size(); ++k) {
         arcs_.push_back(trimmed_arc(coefficients_.data() + k * length, terms));
@@ -58,7 +60,8 @@ std::vector<bool> Boundary::inside(const std::vector<Point>& points) const {
     };
     std::vector<std::size_t> order(points.size());
     std::iota(order.begin(), order.end(), 0);
-    std::sort(order.begin(), order.end(), [&](auto a, auto b) { return lower(points[a], points[b]); });
+    std::sort(order.begin(), order.end(),
+              [&](auto a, auto b) { return lower(points[a], points[b]); });
     std::vector<Point> sorted;
     for (const std::size_t k : order) sorted.push_back(points[k]);
     const auto place = [&](double x, double y) {

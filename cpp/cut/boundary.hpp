@@ -12,8 +12,10 @@ inline double coordinate(Point point, int axis) { return axis == 0 ? point.real(
 
 class Boundary {
 public:
-    // Arc k has the `terms` points from coefficients[2 terms k] on, and is followed by following[k].
-    Boundary(std::vector<double> coefficients, int terms, const std::vector<std::int64_t>& following);
+    // Arc k has the `terms` points from coefficients[2 terms k] on, and is followed by
+    // following[k].
+    Boundary(std::vector<double> coefficients, int terms,
+             const std::vector<std::int64_t>& following);
     Boundary(const Boundary&) = delete;  // the arcs view the coefficients
     Boundary(Boundary&&) = default;
     Boundary& operator=(const Boundary&) = delete;

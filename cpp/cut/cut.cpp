@@ -18,7 +18,8 @@ double apart(Point a, Point b) {
 // A point in the piece's cell: inwards of its chord, which may lie on a grid line.
 Point in_cell(const Piece& piece, double tolerance) {
     const Point chord = piece.ends[1] - piece.ends[0];
-    return piece.ends[0] + chord / 2.0 + Point(-chord.imag(), chord.real()) * (tolerance / length(chord));
+    return piece.ends[0] + chord / 2.0 +
+           Point(-chord.imag(), chord.real()) * (tolerance / length(chord));
 }
 
 std::pair<double, double> open_range(const Piece& piece, int axis, double tolerance) {
@@ -99,7 +100,8 @@ void Cut::divide(const Piece& piece, std::vector<double>& cuts, std::int64_t par
                 for (int axis = 0; axis < 2; ++axis) {
                     const auto [low, high] = open_range(part, axis, tolerance);
                     const double middle = coordinate(grid.middle(part.node), axis);
-                    if (low < middle && middle < high) finer.push_back(boundary.solve(part.arc, axis, middle));
+                    if (low < middle && middle < high)
+                        finer.push_back(boundary.solve(part.arc, axis, middle));
                 }
                 divide(part, finer, part.node);
             }
@@ -113,24 +115,30 @@ void Cut::decompose() {
     std::vector<const Piece*> sorted;
     sorted.reserve(pieces.size());
     for (const Piece& piece : pieces) sorted.push_back(&piece);
-    std::stable_sort(sorted.begin(), sorted.end(), [](auto a, auto b) { return a->node < b->node; });
+    std::stable_sort(sorted.begin(), sorted.end(),
+                     [](auto a, auto b) { return a->node < b->node; });
     std::vector<std::size_t> doubtful;  // slabs without an arc, which are all in or all out
     std::vector<const Piece*> own;
     auto next = sorted.begin();
     for (std::int64_t node = 0; node < grid.size(); ++node) {
-        for (own.clear(); next != sorted.end() && (*next)->node == node; ++next) own.push_back(*next);
+        for (own.clear(); next != sorted.end() && (*next)->node == node; ++next)
+            own.push_back(*next);
         if (!own.empty()) {
             add_slabs(own, doubtful);
         } else if (grid.child[node] < 0) {
             const auto [low, high] = grid.boxes[node];
             doubtful.push_back(slabs.size());
-            slabs.push_back({node, {low.real(), high.real()}, {-1, -1}, {},
+            slabs.push_back({node,
+                             {low.real(), high.real()},
+                             {-1, -1},
+                             {},
                              {{{low.imag(), low.imag()}, {high.imag(), high.imag()}}}});
         }
     }
     std::vector<Point> middles;
     middles.reserve(doubtful.size());
-    for (const std::size_t k : doubtful) middles.push_back((slabs[k].box().lower + slabs[k].box().upper) / 2.0);
+    for (const std::size_t k : doubtful)
+        middles.push_back((slabs[k].box().lower + slabs[k].box().upper) / 2.0);
     const std::vector<bool> inside = boundary.inside(middles);
     for (std::size_t k = 0; k < doubtful.size(); ++k) {
         if (!inside[k]) slabs[doubtful[k]].node = -1;
@@ -146,10 +154,12 @@ void Cut::add_slabs(const std::vector<const Piece*>& own, std::vector<std::size_
     const Point high = grid.boxes[node].upper;
     const auto snapped = [&](Point end) {
         const double x = end.real();
-        return x < low.real() + 2 * tolerance ? low.real() : (x > high.real() - 2 * tolerance ? high.real() : x);
+        return x < low.real() + 2 * tolerance ? low.real()
+                                              : (x > high.real() - 2 * tolerance ? high.real() : x);
     };
     std::vector<double> all{low.real(), high.real()};
-    for (const Piece* piece : own) all.insert(all.end(), {snapped(piece->ends[0]), snapped(piece->ends[1])});
+    for (const Piece* piece : own)
+        all.insert(all.end(), {snapped(piece->ends[0]), snapped(piece->ends[1])});
     std::sort(all.begin(), all.end());
     std::vector<double> walls{all[0]};
     for (std::size_t k = 1; k < all.size(); ++k) {
@@ -168,7 +178,9 @@ void Cut::add_slabs(const std::vector<const Piece*>& own, std::vector<std::size_
     for (const Piece* piece : own) {
         std::array<std::size_t, 2> wall{};
         for (int end = 0; end < 2; ++end) {
-            wall[end] = std::upper_bound(walls.begin() + 1, walls.end(), snapped(piece->ends[end])) - walls.begin() - 1;
+            wall[end] =
+                std::upper_bound(walls.begin() + 1, walls.end(), snapped(piece->ends[end])) -
+                walls.begin() - 1;
         }
         const bool floor = wall[1] > wall[0];
         for (std::size_t k = std::min(wall[0], wall[1]); k < std::max(wall[0], wall[1]); ++k) {
@@ -177,7 +189,8 @@ void Cut::add_slabs(const std::vector<const Piece*>& own, std::vector<std::size_
                 const int end = floor ? side : 1 - side;
                 const bool inner = wall[end] != k + side;
                 lid.s[side] = inner ? boundary.solve(lid.arc, 0, walls[k + side]) : piece->s[end];
-                lid.y[side] = (inner ? boundary.arc(lid.arc).at(lid.s[side]).first : piece->ends[end]).imag();
+                lid.y[side] =
+                    (inner ? boundary.arc(lid.arc).at(lid.s[side]).first : piece->ends[end]).imag();
             }
             lids.push_back(lid);
             ++stacked[k];
@@ -192,10 +205,15 @@ void Cut::add_slabs(const std::vector<const Piece*>& own, std::vector<std::size_
         return std::tie(a.slab, a.height) < std::tie(b.slab, b.height);
     });
     const auto add = [&](std::size_t k, const Stretch* bottom, const Stretch* top) {
-        Slab slab{node, {walls[k], walls[k + 1]}, {-1, -1}, {}, {{{low.imag(), low.imag()}, {high.imag(), high.imag()}}}};
+        Slab slab{node,
+                  {walls[k], walls[k + 1]},
+                  {-1, -1},
+                  {},
+                  {{{low.imag(), low.imag()}, {high.imag(), high.imag()}}}};
         for (int lid = 0; lid < 2; ++lid) {
             if (const Stretch* given = lid == 0 ? bottom : top) {
-                std::tie(slab.arc[lid], slab.s[lid], slab.y[lid]) = std::tie(given->arc, given->s, given->y);
+                std::tie(slab.arc[lid], slab.s[lid], slab.y[lid]) =
+                    std::tie(given->arc, given->s, given->y);
             }
         }
         slabs.push_back(slab);
@@ -205,7 +223,8 @@ void Cut::add_slabs(const std::vector<const Piece*>& own, std::vector<std::size_
         if (lids[k].floor) add(lids[k].slab, &lids[k], covered ? &lids[k + 1] : nullptr);
     }
     for (std::size_t k = 0; k < lids.size(); ++k) {
-        if (!lids[k].floor && (k == 0 || lids[k - 1].slab != lids[k].slab)) add(lids[k].slab, nullptr, &lids[k]);
+        if (!lids[k].floor && (k == 0 || lids[k - 1].slab != lids[k].slab))
+            add(lids[k].slab, nullptr, &lids[k]);
     }
     for (std::size_t k = 0; k + 1 < walls.size(); ++k) {
         if (stacked[k] > 0) continue;
@@ -233,9 +252,15 @@ Pairs Cut::find_touching(int axis) const {
     Pairs pairs;
     auto first = faces[0].begin();
     for (const auto& [line, from, to, slab] : faces[1]) {
-        const auto key = [](const Face& face, double along) { return std::pair(std::get<0>(face), along); };
-        while (first != faces[0].end() && key(*first, std::get<2>(*first)) <= std::pair(line, from + least)) ++first;
-        for (auto other = first; other != faces[0].end() && key(*other, std::get<1>(*other)) < std::pair(line, to - least); ++other) {
+        const auto key = [](const Face& face, double along) {
+            return std::pair(std::get<0>(face), along);
+        };
+        while (first != faces[0].end() &&
+               key(*first, std::get<2>(*first)) <= std::pair(line, from + least))
+            ++first;
+        for (auto other = first; other != faces[0].end() &&
+                                 key(*other, std::get<1>(*other)) < std::pair(line, to - least);
+             ++other) {
             pairs.push_back({slab, std::get<3>(*other)});
         }
     }
@@ -259,7 +284,8 @@ std::int64_t Cut::closest(Point point, std::int64_t node) const {
         return std::max({slab.x[0] - point.real(), point.real() - slab.x[1], 0.0});
     };
     double nearest = HUGE_VAL;
-    for (auto k = first_slab_[node]; k < first_slab_[node + 1]; ++k) nearest = std::min(nearest, beside(slabs[k]));
+    for (auto k = first_slab_[node]; k < first_slab_[node + 1]; ++k)
+        nearest = std::min(nearest, beside(slabs[k]));
     double least = HUGE_VAL;
     std::int64_t best = first_slab_[node];
     for (auto k = first_slab_[node]; k < first_slab_[node + 1]; ++k) {
@@ -269,9 +295,11 @@ std::int64_t Cut::closest(Point point, std::int64_t node) const {
         const double x = std::min(std::max(point.real(), slab.x[0]), slab.x[1]);
         const auto height = [&](int lid) {
             const std::int64_t arc = slab.arc[lid];
-            return arc < 0 ? slab.y[lid][0] : boundary.arc(arc).at(boundary.solve(arc, 0, x)).first.imag();
+            return arc < 0 ? slab.y[lid][0]
+                           : boundary.arc(arc).at(boundary.solve(arc, 0, x)).first.imag();
         };
-        const double gap = beside(slab) + std::max({height(0) - point.imag(), point.imag() - height(1), 0.0});
+        const double gap =
+            beside(slab) + std::max({height(0) - point.imag(), point.imag() - height(1), 0.0});
         if (gap < least) {
             least = gap;
             best = k;
@@ -283,7 +311,8 @@ std::int64_t Cut::closest(Point point, std::int64_t node) const {
 Trapezoid Cut::trapezoid(std::int64_t k) const {
     const Slab& slab = slabs.at(k);
     const auto lid = [&](int which) {
-        return Lid{slab.arc[which] < 0 ? Arc{nullptr, 0} : boundary.arc(slab.arc[which]), slab.s[which], slab.y[which]};
+        return Lid{slab.arc[which] < 0 ? Arc{nullptr, 0} : boundary.arc(slab.arc[which]),
+                   slab.s[which], slab.y[which]};
     };
     return {slab.x, lid(0), lid(1)};
 }

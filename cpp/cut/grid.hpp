@@ -17,8 +17,10 @@ struct Box {
 
     Point sides() const { return upper - lower; }
     void extend(const Box& other) {
-        lower = {std::min(lower.real(), other.lower.real()), std::min(lower.imag(), other.lower.imag())};
-        upper = {std::max(upper.real(), other.upper.real()), std::max(upper.imag(), other.upper.imag())};
+        lower = {std::min(lower.real(), other.lower.real()),
+                 std::min(lower.imag(), other.lower.imag())};
+        upper = {std::max(upper.real(), other.upper.real()),
+                 std::max(upper.imag(), other.upper.imag())};
     }
     static Box empty() { return {{HUGE_VAL, HUGE_VAL}, {-HUGE_VAL, -HUGE_VAL}}; }
 };
@@ -38,7 +40,8 @@ struct Grid {
                 "the grid lacks cells");
         levels.assign(child.size(), 0);
         for (std::int64_t k = 0; k < size(); ++k) {
-            require(child[k] < 0 || (child[k] > k && child[k] + 4 <= size()), "a child is out of place");
+            require(child[k] < 0 || (child[k] > k && child[k] + 4 <= size()),
+                    "a child is out of place");
             if (child[k] >= 0) std::fill_n(levels.begin() + child[k], 4, levels[k] + 1);
         }
     }
@@ -56,7 +59,8 @@ struct Grid {
 
     std::int64_t descend(std::int64_t parent, Point point) const {
         const Point at = middle(parent);
-        return child[parent] + (point.real() >= at.real() ? 2 : 0) + (point.imag() >= at.imag() ? 1 : 0);
+        return child[parent] + (point.real() >= at.real() ? 2 : 0) +
+               (point.imag() >= at.imag() ? 1 : 0);
     }
 
     std::int64_t leaf(Point point) const {

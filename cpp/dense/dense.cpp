@@ -17,7 +17,8 @@ constexpr int kTileLanes = kPacket == 8 ? 3 : 1;
 constexpr int kTileColumns = kPacket == 8 ? 8 : (kPacket == 4 ? 6 : 3);
 
 template <int Lanes, int Columns>
-void tile(const double* a, Index stride, Strided b, Index depth, double factor, double* c, bool adding) {
+void tile(const double* a, Index stride, Strided b, Index depth, double factor, double* c,
+          bool adding) {
     Lane sum[Columns][Lanes];
     for (auto& column : sum) {
         for (Lane& lane : column) lane = Lane::zero();
@@ -41,7 +42,8 @@ void tile(const double* a, Index stride, Strided b, Index depth, double factor, 
 }
 
 template <int Columns>
-void strip(const Dense& a, Strided b, Index first, Index depth, double factor, double* c, bool adding) {
+void strip(const Dense& a, Strided b, Index first, Index depth, double factor, double* c,
+           bool adding) {
     const Index stride = a.stride();
     for (Index i = first; i < stride;) {
         const Index left = (stride - i) / kLane;
@@ -55,7 +57,8 @@ void strip(const Dense& a, Strided b, Index first, Index depth, double factor, d
 }
 
 auto column_tile(Index lanes) {
-    return lanes == 1 ? tile<1, 1> : (lanes == 2 ? tile<std::min(2, kTileLanes), 1> : tile<kTileLanes, 1>);
+    return lanes == 1 ? tile<1, 1>
+                      : (lanes == 2 ? tile<std::min(2, kTileLanes), 1> : tile<kTileLanes, 1>);
 }
 
 // The widest strip for so many columns.
@@ -65,12 +68,14 @@ auto strip_for(Index left) {
                                 : std::pair(Index{1}, &strip<1>);
 }
 
-void product(const Dense& a, Strided b, double factor, Index columns, double* c, Skip skip, bool adding) {
+void product(const Dense& a, Strided b, double factor, Index columns, double* c, Skip skip,
+             bool adding) {
     for (Index j = 0; j < columns;) {
         const auto [count, run] = strip_for(columns - j);
         const Index first = skip == Skip::kUpperResult ? j / kLane * kLane : 0;
         const Index depth = skip == Skip::kLowerRight ? j + count : a.columns();
-        run(a, {b.data + j * b.across, b.down, b.across}, first, depth, factor, c + j * a.stride(), adding);
+        run(a, {b.data + j * b.across, b.down, b.across}, first, depth, factor, c + j * a.stride(),
+            adding);
         j += count;
     }
 }
@@ -145,7 +150,8 @@ void Dense::add_transposed_to(const double* x, double factor, double* y) const {
         for (Index k = 0; k < kWidth; ++k) sums[k] = Lane::load(column(j + k) + whole) * end;
         for (Index i = 0; i < whole; i += kLane) {
             const Lane values = Lane::load(x + i);
-            for (Index k = 0; k < kWidth; ++k) sums[k] = sums[k] + Lane::load(column(j + k) + i) * values;
+            for (Index k = 0; k < kWidth; ++k)
+                sums[k] = sums[k] + Lane::load(column(j + k) + i) * values;
         }
         for (Index k = 0; k < kWidth; ++k) y[j + k] += factor * sums[k].total();
     };
@@ -170,7 +176,8 @@ void divide_by_triangle(Dense& a, const Dense& upper) {
             const double scale = 1 / upper(k, k);
             for (Index i = 0; i < a.stride(); i += kLane) {
                 Lane sum = Lane::load(a.column(k) + i);
-                for (Index m = j; m < k; ++m) sum.add(broadcast(-upper(m, k)), Lane::load(a.column(m) + i));
+                for (Index m = j; m < k; ++m)
+                    sum.add(broadcast(-upper(m, k)), Lane::load(a.column(m) + i));
                 (sum * scale).store(a.column(k) + i);
             }
         }
@@ -215,10 +222,12 @@ void invert_cholesky(Dense& a) {
     a.reset(n, n);
     for (Index j = n - 1; j >= 0; --j) {
         const double scale = 1 / factor(j, j);
-        for (Index i = (j + 1) / kLane * kLane; i < stride && j + 1 < n; i += Index{kTileLanes} * kLane) {
+        for (Index i = (j + 1) / kLane * kLane; i < stride && j + 1 < n;
+             i += Index{kTileLanes} * kLane) {
             const Index lanes = std::min<Index>((stride - i) / kLane, kTileLanes);
             const Index depth = std::min(i + lanes * kLane, n) - (j + 1);
-            column_tile(lanes)(a.column(j + 1) + i, stride, {factor.column(j) + j + 1, 1, 0}, depth, -scale, a.column(j) + i, false);
+            column_tile(lanes)(a.column(j + 1) + i, stride, {factor.column(j) + j + 1, 1, 0}, depth,
+                               -scale, a.column(j) + i, false);
         }
         a(j, j) = scale;
     }

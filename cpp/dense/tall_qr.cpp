@@ -31,7 +31,8 @@ Dense householder(const std::vector<Index>& numbers, Index width, const RowSourc
         // The last triangle goes underneath, so that the QR skips its zeros.
         Staircase shape;
         for (Index j = 0; j < width; ++j) {
-            shape.stair.push_back(static_cast<int>(pass > 0 ? rows + j + 1 : std::max(rows, j + 1)));
+            shape.stair.push_back(
+                static_cast<int>(pass > 0 ? rows + j + 1 : std::max(rows, j + 1)));
         }
         matrix.reset(shape, 1);
         for (Index at = 0; at < rows; at += kChunk) {
@@ -66,12 +67,14 @@ Dense tall_triangle(Index rows, Index columns, const RowSource& source) {
     constexpr double kGolden = 0.6180339887498949;  // its multiples fall in step with no pattern
     for (Index k = 0; k < sampled; ++k) {
         const double jitter = std::fmod(static_cast<double>(k) * kGolden, 1.0);
-        some[k] = static_cast<Index>((static_cast<double>(k) + jitter) * static_cast<double>(rows) / static_cast<double>(sampled));
+        some[k] = static_cast<Index>((static_cast<double>(k) + jitter) * static_cast<double>(rows) /
+                                     static_cast<double>(sampled));
     }
     Dense first = householder(some, columns, source);
     for (Index j = 0; j < columns; ++j) {
         const double* column = first.column(j);
-        const double least = kLeastPivot * std::sqrt(std::inner_product(column, column + j + 1, column, 0.0));
+        const double least =
+            kLeastPivot * std::sqrt(std::inner_product(column, column + j + 1, column, 0.0));
         if (!(least > 0)) return householder(all, columns, source);
         first(j, j) = std::copysign(std::max(std::abs(first(j, j)), least), first(j, j));
     }
@@ -95,7 +98,8 @@ Dense tall_triangle(Index rows, Index columns, const RowSource& source) {
     }
     const double expected = static_cast<double>(rows) / static_cast<double>(sampled);
     for (Index j = 0; j < columns; ++j) {
-        if (!(gram(j, j) < kMostSurplus * kMostSurplus * expected)) return householder(all, columns, source);
+        if (!(gram(j, j) < kMostSurplus * kMostSurplus * expected))
+            return householder(all, columns, source);
         gram(j, j) += 1e-15 * (gram(j, j) + expected);  // for columns that are truly dependent
     }
     Dense lower;

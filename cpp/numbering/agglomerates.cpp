@@ -50,7 +50,8 @@ bool joins(const Cut& cut, const Segment& face, int side, const std::vector<doub
     for (int axis = 0; axis < 2; ++axis) {
         const bool along = coordinate(face.ends[0], axis) != coordinate(face.ends[1], axis);
         const double room = coordinate(cut.grid.boxes[cut.nodes[other]].sides(), axis);
-        if (coordinate(boxes[own].sides(), axis) > room * (along ? 1.01 : 2 * kSliver)) return false;
+        if (coordinate(boxes[own].sides(), axis) > room * (along ? 1.01 : 2 * kSliver))
+            return false;
     }
     return true;
 }
@@ -65,7 +66,8 @@ Agglomerates::Agglomerates(const Cut& cut) : owner(cut.size()) {
         const Gauss& rule = gauss(trapezoid.curved_lids() > 0 ? 3 : 1);
         for (std::size_t i = 0; i < rule.nodes.size(); ++i) {
             const Upright line = trapezoid.upright(rule.nodes[i]);
-            areas[cut.slab_element[k]] += rule.weights[i] * std::abs(line.width * (line.top - line.bottom));
+            areas[cut.slab_element[k]] +=
+                rule.weights[i] * std::abs(line.width * (line.top - line.bottom));
         }
         boxes[cut.slab_element[k]].extend(cut.slabs[k].box());
     }

@@ -21,7 +21,7 @@ constexpr double kClose = 0.12;  // and beyond this one they need help with the 
 constexpr std::size_t kMostCorners = 8;  // of one element; its cost grows with their square
 // What is left of a corner function beside the polynomials looks like one of a higher degree.
 constexpr int kEnrichedExtra = 1;
-constexpr double kSmoothEnough = 1.9;  // an exponent from which on the plain rule will do
+constexpr double kSmoothEnough = 1.9;        // an exponent from which on the plain rule will do
 constexpr std::size_t kWorthAThread = 3000;  // points
 
 std::size_t digest(const void* data, std::size_t bytes, std::size_t seed) {
@@ -32,7 +32,8 @@ std::size_t digest(const void* data, std::size_t bytes, std::size_t seed) {
 double distance(const Box& box, Point point) {
     const Point below = box.lower - point;
     const Point above = point - box.upper;
-    return length({std::max({below.real(), above.real(), 0.0}), std::max({below.imag(), above.imag(), 0.0})});
+    return length(
+        {std::max({below.real(), above.real(), 0.0}), std::max({below.imag(), above.imag(), 0.0})});
 }
 
 std::array<double, 4> line(Point from, Point to) {
@@ -50,11 +51,13 @@ Integrand joined(Integrand own, const Integrand& other, Point shift) {
 
 }  // namespace
 
-ElementSpace::ElementSpace(std::shared_ptr<const Cut> given, const std::vector<std::int64_t>& degrees,
+ElementSpace::ElementSpace(std::shared_ptr<const Cut> given,
+                           const std::vector<std::int64_t>& degrees,
                            const std::vector<SingularPoint>& singular, double digits,
                            const ElementSpace* earlier, int threads, Interrupt& interrupt)
     : cut(std::move(given)), agglomerates(*cut) {
-    require(static_cast<std::int64_t>(degrees.size()) == cut->grid.size(), "each cell needs a degree");
+    require(static_cast<std::int64_t>(degrees.size()) == cut->grid.size(),
+            "each cell needs a degree");
     enrich(singular);
     const auto count = static_cast<Index>(agglomerates.list.size());
     std::vector<Corners> own(count);
@@ -67,7 +70,8 @@ ElementSpace::ElementSpace(std::shared_ptr<const Cut> given, const std::vector<s
         for (const std::size_t k : corners[e]) {
             const SingularPoint& point = singular[k % singular.size()];
             own[e].push_back(k < singular.size() ? point.near : point.far);
-            if (own[e].back()->count(degree[e]) > 0) integrand.singularities.push_back(point.singularity);
+            if (own[e].back()->count(degree[e]) > 0)
+                integrand.singularities.push_back(point.singularity);
         }
         integrand.degree += integrand.singularities.empty() ? 0 : kEnrichedExtra;
         for (const std::int64_t slab : agglomerate.slabs) {
@@ -84,7 +88,8 @@ ElementSpace::ElementSpace(std::shared_ptr<const Cut> given, const std::vector<s
     }
     std::vector<std::vector<std::size_t>> pieces(count);
     std::vector<std::vector<std::size_t>> faces(count);  // twice the number, plus the side
-    for (std::size_t k = 0; k < cut->pieces.size(); ++k) pieces[agglomerates.owner[cut->piece_element[k]]].push_back(k);
+    for (std::size_t k = 0; k < cut->pieces.size(); ++k)
+        pieces[agglomerates.owner[cut->piece_element[k]]].push_back(k);
     for (std::size_t k = 0; k < 2 * agglomerates.faces.size(); ++k) {
         faces[agglomerates.owner[agglomerates.faces[k / 2].pieces[k % 2]]].push_back(k);
     }
@@ -97,17 +102,22 @@ ElementSpace::ElementSpace(std::shared_ptr<const Cut> given, const std::vector<s
             const Point* points = rule.points.data() + start[e];
             const std::size_t size = start[e + 1] - start[e];
             std::size_t& key = digests_[e] = digest(points, size * sizeof(Point), degree[e]);
-            for (const auto& corner : own[e]) key = digest(&corner->at, sizeof(Point), key) + corner->count(degree[e]);
+            for (const auto& corner : own[e])
+                key = digest(&corner->at, sizeof(Point), key) + corner->count(degree[e]);
             const auto found = known.find(key);
             list[e] = found != known.end()
                           ? found->second
-                          : std::make_shared<const Element>(degree[e], own[e], points, rule.weights.data() + start[e], size, outline(e, pieces[e], faces[e]));
+                          : std::make_shared<const Element>(degree[e], own[e], points,
+                                                            rule.weights.data() + start[e], size,
+                                                            outline(e, pieces[e], faces[e]));
             interrupt.check();
         }
     });
     for (Index e = 0; e < count; ++e) {
         const Point shift = agglomerates.list[e].box.lower - agglomerates.list[model[e]].box.lower;
-        elements->append(model[e] == e ? list[e] : std::make_shared<const Element>(list[model[e]]->moved(shift)));
+        elements->append(model[e] == e
+                             ? list[e]
+                             : std::make_shared<const Element>(list[model[e]]->moved(shift)));
     }
 }
 
@@ -116,8 +126,11 @@ LineRule ElementSpace::outline(Index element, const std::vector<std::size_t>& pi
                                const std::vector<std::size_t>& faces) const {
     LineRule result;
     const Integrand& integrand = integrands_[element];
-    const auto blunt = [](const Singularity& at) { return at.mild() && at.exponent < kSmoothEnough; };
-    if (std::none_of(integrand.singularities.begin(), integrand.singularities.end(), blunt)) return result;
+    const auto blunt = [](const Singularity& at) {
+        return at.mild() && at.exponent < kSmoothEnough;
+    };
+    if (std::none_of(integrand.singularities.begin(), integrand.singularities.end(), blunt))
+        return result;
     for (const std::size_t k : pieces) {
         const Piece& piece = cut->pieces[k];
         result.add(0, cut->boundary.arc(piece.arc), piece.s[0], piece.s[1], integrand);
@@ -135,10 +148,14 @@ std::vector<Index> ElementSpace::models(const std::vector<int>& degrees) const {
     std::map<std::tuple<int, double, double>, Index> first;
     for (const Agglomerate& own : agglomerates.list) {
         const auto e = static_cast<Index>(result.size());
-        const bool plain = corners[e].empty() && own.slabs.size() == 1 && cut->trapezoid(own.slabs[0]).rectangular();
+        const bool plain = corners[e].empty() && own.slabs.size() == 1 &&
+                           cut->trapezoid(own.slabs[0]).rectangular();
         const auto rounded = [](double side) { return std::round(std::log2(side) * 0x1p42); };
         const Point sides = own.box.sides();
-        result.push_back(plain ? first.try_emplace({degrees[e], rounded(sides.real()), rounded(sides.imag())}, e).first->second : e);
+        result.push_back(
+            plain ? first.try_emplace({degrees[e], rounded(sides.real()), rounded(sides.imag())}, e)
+                        .first->second
+                  : e);
     }
     return result;
 }
@@ -147,7 +164,8 @@ void ElementSpace::enrich(const std::vector<SingularPoint>& singular) {
     const auto count = static_cast<std::int64_t>(singular.size());
     std::vector<std::pair<double, std::int64_t>> by_x;
     by_x.reserve(count);
-    for (std::int64_t k = 0; k < count; ++k) by_x.emplace_back(singular[k].singularity.at.real(), k);
+    for (std::int64_t k = 0; k < count; ++k)
+        by_x.emplace_back(singular[k].singularity.at.real(), k);
     std::sort(by_x.begin(), by_x.end());
     neglected.assign(count, false);
     struct Candidate {
@@ -159,13 +177,16 @@ void ElementSpace::enrich(const std::vector<SingularPoint>& singular) {
     for (const Agglomerate& own : agglomerates.list) {
         near.clear();
         const double reach = kHoleReach * own.width;
-        for (auto at = std::lower_bound(by_x.begin(), by_x.end(), std::pair(own.box.lower.real() - reach, std::int64_t{0}));
+        for (auto at = std::lower_bound(by_x.begin(), by_x.end(),
+                                        std::pair(own.box.lower.real() - reach, std::int64_t{0}));
              at != by_x.end() && at->first < own.box.upper.real() + reach; ++at) {
             const SingularPoint& point = singular[at->second];
             const double gap = distance(own.box, point.singularity.at) / own.width;
-            if (gap < (point.singularity.exponent < 0 ? kHoleReach : kReach)) near.push_back({point.importance / (1 + 30 * gap), gap, at->second});
+            if (gap < (point.singularity.exponent < 0 ? kHoleReach : kReach))
+                near.push_back({point.importance / (1 + 30 * gap), gap, at->second});
         }
-        std::stable_sort(near.begin(), near.end(), [](auto& a, auto& b) { return a.weight > b.weight; });
+        std::stable_sort(near.begin(), near.end(),
+                         [](auto& a, auto& b) { return a.weight > b.weight; });
         // Where many are alike, a few of them would cost much and gain nothing.
         const double least = near.size() > 3 * kMostCorners ? 4 * near[3 * kMostCorners].weight : 0;
         std::vector<std::int64_t>& taken = corners.emplace_back();
@@ -173,12 +194,16 @@ void ElementSpace::enrich(const std::vector<SingularPoint>& singular) {
             const SingularPoint& point = singular[k];
             const Point outward(-point.near->frame[3], point.near->frame[2]);
             const auto crossed = [&](std::int64_t slab) {
-                return cut->trapezoid(slab).meets(point.singularity.at, outward / length(outward), 8 * cut->tolerance);
+                return cut->trapezoid(slab).meets(point.singularity.at, outward / length(outward),
+                                                  8 * cut->tolerance);
             };
             if (taken.size() < kMostCorners && weight > least &&
-                (point.singularity.exponent < 0 || std::none_of(own.slabs.begin(), own.slabs.end(), crossed))) {
+                (point.singularity.exponent < 0 ||
+                 std::none_of(own.slabs.begin(), own.slabs.end(), crossed))) {
                 taken.push_back(gap > kClose ? count + k : k);
-            } else if (gap == 0 && agglomerates.list[agglomerates.owner[cut->locate(point.singularity.at)]].seed == own.seed) {
+            } else if (gap == 0 &&
+                       agglomerates.list[agglomerates.owner[cut->locate(point.singularity.at)]]
+                               .seed == own.seed) {
                 neglected[k] = true;
             }
         }
@@ -196,8 +221,10 @@ void ElementSpace::add_boundary(std::int64_t owner, const Piece& piece, std::int
         return;
     }
     const auto [point, tangent] = arc.at((piece.s[0] + piece.s[1]) / 2);
-    const Point step = Point(tangent.imag(), -tangent.real()) * (2 * beyond->cut->tolerance / length(tangent));
-    const std::int64_t other = beyond->agglomerates.owner[beyond->cut->locate(point + step + shift)];
+    const Point step =
+        Point(tangent.imag(), -tangent.real()) * (2 * beyond->cut->tolerance / length(tangent));
+    const std::int64_t other =
+        beyond->agglomerates.owner[beyond->cut->locate(point + step + shift)];
     result.add(owner, arc, piece.s[0], piece.s[1], joined(own, beyond->integrands_[other], shift));
 }
 

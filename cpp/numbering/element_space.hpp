@@ -41,7 +41,8 @@ public:
     std::vector<std::int64_t> rule_pieces;  // each point's element of the cut
 
 private:
-    LineRule outline(Index element, const std::vector<std::size_t>& pieces, const std::vector<std::size_t>& faces) const;
+    LineRule outline(Index element, const std::vector<std::size_t>& pieces,
+                     const std::vector<std::size_t>& faces) const;
     std::vector<Index> models(const std::vector<int>& degrees) const;
     void enrich(const std::vector<SingularPoint>& singular);
 

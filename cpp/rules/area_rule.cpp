@@ -57,7 +57,7 @@ private:
         const Singularity* touched = nullptr;  // on a vertex
         std::array<int, 2> vertex{};
         std::array<std::array<bool, 2>, 2> crowded{};  // each axis's ends with a mild singularity
-        bool tip = false;  // whether the side at that vertex is a point
+        bool tip = false;                              // whether the side at that vertex is a point
     };
 
     static std::pair<Point, Point> edge(const Quad& quad, int axis, int which) {
@@ -78,7 +78,8 @@ private:
         const double share = side(quad, 0) / f.thickness;
         needs.counts = {polynomial_count(f.degree + extra, share, f.digits),
                         polynomial_count(f.degree, patch[1][1] - patch[1][0], f.digits)};
-        needs.counts[0] = std::max(needs.counts[0], trapezoid_.bending_count(patch[0][0], patch[0][1], f.digits + 1));
+        needs.counts[0] = std::max(
+            needs.counts[0], trapezoid_.bending_count(patch[0][0], patch[0][1], f.digits + 1));
         for (const Singularity& singularity : f.singularities) look_at(singularity, quad, needs);
         if (needs.axis < 0 && needs.touched != nullptr && !needs.tip) {
             // From a short side, the rays of a fan would bend sharply.
@@ -101,7 +102,8 @@ private:
     bool has_strong_vertex(const Quad& quad) const {
         for (const Singularity& singularity : integrand_.singularities) {
             for (int k = 0; k < 4 && !singularity.mild(); ++k) {
-                if (length(quad[k / 2][k % 2] - singularity.at) < 4 * integrand_.tolerance) return true;
+                if (length(quad[k / 2][k % 2] - singularity.at) < 4 * integrand_.tolerance)
+                    return true;
             }
         }
         return false;
@@ -138,7 +140,8 @@ private:
 
     void demand(Point a, Point b, const Singularity& singularity, int axis, Needs& needs) const {
         const double count = analytic_count(a, b, singularity.at, digits(singularity));
-        const double most = std::max<double>(kPointsPerDigit * integrand_.digits, needs.counts[axis]);
+        const double most =
+            std::max<double>(kPointsPerDigit * integrand_.digits, needs.counts[axis]);
         needs.counts[axis] =
             std::max(needs.counts[axis], static_cast<int>(std::ceil(std::min(count, most))));
         const double at = projection(a, b, singularity.at);
@@ -181,7 +184,8 @@ private:
         }
         const int power = needs.touched->mild() ? 2 : 3;
         const int smooth = needs.tip ? needs.counts[0] : std::max(needs.counts[0], needs.counts[1]);
-        const int count = static_cast<int>(std::max(std::sqrt(power) * smooth, 2 * digits(*needs.touched)));
+        const int count =
+            static_cast<int>(std::max(std::sqrt(power) * smooth, 2 * digits(*needs.touched)));
         const Gauss radial = graded_gauss(count + 1, power);
         if (needs.tip) {
             rule_.add_tensor(trapezoid_, patch, radial, gauss(needs.counts[1]));

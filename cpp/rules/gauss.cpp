@@ -72,7 +72,8 @@ int polynomial_count(int degree, double share, double digits) {
 double analytic_count(Point a, Point b, Point singular, double digits) {
     if (a == b) return 0;
     // The error falls by the square of the largest Bernstein ellipse's size with each point.
-    const double axis = std::max((length(singular - a) + length(singular - b)) / length(b - a), 1.0);
+    const double axis =
+        std::max((length(singular - a) + length(singular - b)) / length(b - a), 1.0);
     const double rate = 2 * std::log10(axis + std::sqrt(axis * axis - 1));
     return std::min(digits / std::max(rate, 1e-9), 1e6);
 }
@@ -80,9 +81,12 @@ double analytic_count(Point a, Point b, Point singular, double digits) {
 int bending_count(const Arc& arc, double first, double last, double digits) {
     if (arc.degree <= 1) return 1;
     const Point middle = arc.at((first + last) / 2).second;
-    const double turn = (length(arc.at(first).second - middle) + length(arc.at(last).second - middle)) / length(middle);
+    const double turn =
+        (length(arc.at(first).second - middle) + length(arc.at(last).second - middle)) /
+        length(middle);
     // A wave of this phase over the stretch loses about turn / 8 with each degree.
-    return static_cast<int>(std::ceil(0.5 + digits / (2 * std::log10(8 / std::clamp(turn, 1e-9, 2.0)))));
+    return static_cast<int>(
+        std::ceil(0.5 + digits / (2 * std::log10(8 / std::clamp(turn, 1e-9, 2.0)))));
 }
 
 Arc trimmed_arc(const double* coefficients, int terms) {

@@ -21,7 +21,8 @@ Gauss singular_gauss(int count, double exponent) {
     for (std::size_t i = 0; i < rule.nodes.size(); ++i) {
         missing -= rule.weights[i] * std::pow(rule.nodes[i], exponent - 1);
     }
-    rule.weights[0] = std::max(rule.weights[0] + missing * std::pow(rule.nodes[0], 1 - exponent), 0.0);
+    rule.weights[0] =
+        std::max(rule.weights[0] + missing * std::pow(rule.nodes[0], 1 - exponent), 0.0);
     return rule;
 }
 
@@ -75,7 +76,8 @@ void LineRule::add(std::int64_t owner, const Arc& arc, double first, double last
         const double digits = wanted(*touched[end]);
         const double inner = range[end] + kInnermost * (end == 0 ? last - first : first - last);
         const int graded = static_cast<int>(std::max(2 * digits - 2, 0.7 * count));
-        add_graded(owner, arc, range[end], inner, touched[end]->exponent, touched[end]->mild() ? graded : graded + 3);
+        add_graded(owner, arc, range[end], inner, touched[end]->exponent,
+                   touched[end]->mild() ? graded : graded + 3);
         count = std::max(count, static_cast<int>(1.4 * digits) + 1);
         range[end] = inner;
     }

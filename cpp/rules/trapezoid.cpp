@@ -85,7 +85,8 @@ bool Trapezoid::meets(Point origin, Point direction, double tolerance) const {
     for (int k = 0; k < 2 * count; ++k) {
         const Point a = outline[k];
         const Point b = outline[(k + 1) % (2 * count)];
-        if ((a.imag() > 0) == (b.imag() > 0) || std::min(length(a), length(b)) < tolerance) continue;
+        if ((a.imag() > 0) == (b.imag() > 0) || std::min(length(a), length(b)) < tolerance)
+            continue;
         if (a.real() + (b.real() - a.real()) * a.imag() / (a.imag() - b.imag()) > tolerance) {
             return true;
         }
