@@ -94,6 +94,7 @@ int ElementPoints::threads(Index work_per_point) const {
 }
 
 const Dense& ElementPoints::tabulate(Index run, Index at, int derivative, RawTable& table) const {
+    require(derivative >= 0 && derivative <= 2, "there is no such derivative");
     const Element& element = *elements_->list[element_[*runs_.numbers(run)]];
     Chunk x;
     Chunk y;
@@ -178,9 +179,10 @@ void ElementPoints::accumulate(int derivative, const double* values, Index count
     });
 }
 
+constexpr Index kPointsAtOnce = 4 * kChunk;
+
 void ElementPoints::add_products(const Jet* jets, const ElementPoints& other, const Jet* other_jets,
                                  int row, int column, bool symmetric, BlockMatrix& matrix) const {
-    constexpr Index kPointsAtOnce = 4 * kChunk;
     require(other.size() == size(), "both factors need the same number of points");
     require(row >= 0 && row + elements_->count() <= matrix.blocks() && column >= 0 &&
                 column + other.elements_->count() <= matrix.blocks(),

@@ -63,7 +63,7 @@ void mass_blocks(const CellPoints<Dim>& volume, const double* weights,
 
 template <int Dim>
 void stiffness_blocks(const CellPoints<Dim>& volume, const double* weights,
-                      const Eigen::Ref<const RowMatrix>& roots, const Faces<Dim>& faces,
+                      const Eigen::Ref<const RowMatrix>& roots, const WeakPoints<Dim>& faces,
                       const std::vector<std::int64_t>& twins, double* out) {
     require(roots.cols() == Eigen::Index{Dim} * Dim &&
                 (roots.rows() == 1 || roots.rows() == volume.size()),
@@ -114,7 +114,7 @@ void stiffness_blocks(const CellPoints<Dim>& volume, const double* weights,
 template void mass_blocks(const CellPoints<2>&, const double*, const std::vector<std::int64_t>&,
                           double*);
 template void stiffness_blocks(const CellPoints<2>&, const double*,
-                               const Eigen::Ref<const RowMatrix>&, const Faces<2>&,
+                               const Eigen::Ref<const RowMatrix>&, const WeakPoints<2>&,
                                const std::vector<std::int64_t>&, double*);
 
 }  // namespace cutspline

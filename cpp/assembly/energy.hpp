@@ -12,7 +12,7 @@ namespace cutspline {
 // Points where a condition holds weakly, grouped like the volume's. Each adds one column to its
 // cell's block: the mismatch m between the trace of u and the value that it should have.
 template <int Dim>
-struct Faces {
+struct WeakPoints {
     std::vector<std::int64_t> start;
     Eigen::Map<const Points<Dim>> points;
     Eigen::Map<const Points<Dim>> normals;  // outward, times the quadrature weight
@@ -30,7 +30,7 @@ void mass_blocks(const CellPoints<Dim>& volume, const double* weights,
 // row-major S, with S'S the diffusivity, for each point or once for all.
 template <int Dim>
 void stiffness_blocks(const CellPoints<Dim>& volume, const double* weights,
-                      const Eigen::Ref<const RowMatrix>& roots, const Faces<Dim>& faces,
+                      const Eigen::Ref<const RowMatrix>& roots, const WeakPoints<Dim>& faces,
                       const std::vector<std::int64_t>& twins, double* out);
 
 }  // namespace cutspline

@@ -11,8 +11,8 @@ namespace {
 
 // Any factor above one is stable. This one leaves the element a third of its stiffness.
 constexpr double kLiftingSafety = 1.5;
-constexpr Index kFacesAtOnce = 256;  // bounds the memory for blocks that wait to be added
-constexpr Index kWorthAThread = 24;  // faces or elements
+constexpr Index kFacesAtOnce = 256;       // bounds the memory for blocks that wait to be added
+constexpr Index kFacesWorthAThread = 24;  // or elements
 
 std::vector<std::int64_t> face_keys(const Elements& elements, const std::vector<FacePoint>& points,
                                     Index with_data) {
@@ -41,8 +41,8 @@ void scale_columns(const Dense& from, const std::vector<double>& factors, Dense&
 
 class Faces::Builder {
 public:
-    using Blocks =
-        std::array<Dense, 3>;  // (0, 0), (1, 0) and (1, 1); the squares as lower triangles
+    // (0, 0), (1, 0) and (1, 1); the squares as lower triangles.
+    using Blocks = std::array<Dense, 3>;
 
     Builder(const Elements& elements, const std::vector<FacePoint>& points, Faces& faces)
         : elements_(elements),
@@ -204,7 +204,7 @@ Faces::Faces(const Elements& elements, const std::vector<FacePoint>& points, Ind
     }
     for (const FacePoint& point : points) roots_.push_back(std::sqrt(point.weight));
     Builder builder(elements, points, *this);
-    threads = runs_.count() < kWorthAThread ? 1 : threads;
+    threads = runs_.count() < kFacesWorthAThread ? 1 : threads;
     parallel_for(elements.count(), threads, [&](Index begin, Index end) {
         for (Index e = begin; e < end; ++e) builder.invert_stiffness(matrix, static_cast<int>(e));
     });

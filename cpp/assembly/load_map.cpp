@@ -10,6 +10,9 @@ namespace cutspline {
 
 using Eigen::Index;
 
+// Independent, to hide the latency of addition. MSVC takes no local constant into a lambda.
+constexpr Index kSums = 4;
+
 SparseRows::SparseRows(std::vector<std::int64_t> start, std::vector<std::int32_t> columns,
                        std::vector<double> values, Index width)
     : start_(std::move(start)),
@@ -26,7 +29,6 @@ SparseRows::SparseRows(std::vector<std::int64_t> start, std::vector<std::int32_t
 
 void SparseRows::add_product(const double* x, double* result, int threads) const {
     constexpr std::size_t kWorthAThread = 300'000;
-    constexpr Index kSums = 4;  // independent, to hide the latency of addition
     parallel_for(height(), values_.size() < kWorthAThread ? 1 : threads,
                  [&](Index begin, Index end) {
                      for (Index i = begin; i < end; ++i) {

@@ -17,7 +17,7 @@ public:
     explicit GridLines(std::vector<double> lines);
 
     [[nodiscard]] std::int64_t cells(int level) const {
-        return static_cast<std::int64_t>(lines_.size() - 1) << level;
+        return static_cast<std::int64_t>((lines_.size() - 1) << static_cast<unsigned>(level));
     }
     // Indices past either end give that end, which is what an open knot vector needs.
     [[nodiscard]] double line(int level, std::int64_t index) const;

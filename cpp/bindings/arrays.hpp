@@ -8,8 +8,12 @@
 #include <cstdint>
 #include <vector>
 
+#include "basis/element.hpp"
 #include "qr/interrupt.hpp"
 #include "require.hpp"
+
+// A class of its own in Python, which pybind11/stl.h would take for a list.
+PYBIND11_MAKE_OPAQUE(cutspline::Corners)
 
 namespace cutspline {
 

@@ -115,8 +115,8 @@ Doubles stiffness(const BoundPoints& self, const Doubles& weights, const Doubles
                   const Integers& face_start, const Doubles& face_points, const Doubles& normals,
                   const Doubles& penalties, const Integers& twins) {
     const auto& p = self.points;
-    const Faces<kDim> faces{to_vector(face_start), view_points(face_points), view_points(normals),
-                            sized(penalties, face_points.size() / kDim)};
+    const WeakPoints<kDim> faces{to_vector(face_start), view_points(face_points),
+                                 view_points(normals), sized(penalties, face_points.size() / kDim)};
     require(faces.normals.rows() == faces.points.rows(), "each face point needs a normal");
     require_offsets(faces.start, p.cells(), faces.points.rows());
     Eigen::Index size = 0;

@@ -21,6 +21,7 @@ py::array_t<T> gathered(const Items& items, std::vector<py::ssize_t> shape, cons
     T* out = result.mutable_data();
     for (const auto& item : items) {
         const auto value = get(item);
+        // NOLINTNEXTLINE(bugprone-sizeof-expression): a value may be a single number.
         out = std::copy_n(reinterpret_cast<const T*>(&value), sizeof(value) / sizeof(T), out);
     }
     return result;
@@ -106,6 +107,7 @@ std::shared_ptr<ElementSpace> make_space(std::shared_ptr<Cut> cut, const Integer
     const auto count = static_cast<py::ssize_t>(corners.size() / 2);
     require(cut != nullptr, "elements need a cut");
     std::vector<SingularPoint> singular;
+    singular.reserve(count);
     for (py::ssize_t k = 0; k < count; ++k) {
         singular.push_back({{corners[k]->at, sized(exponents, count)[k]},
                             sized(importance, count)[k],

@@ -10,7 +10,7 @@
 namespace cutspline {
 namespace {
 
-constexpr double kWorthAThread = 2e7;  // flops
+constexpr double kFlopsWorthAThread = 2e7;
 
 struct Step {
     int block;
@@ -116,7 +116,7 @@ void Factors::eliminate(Column& column, int threads) {
                     cholesky_ ? Skip::kLowerRight : Skip::kNothing);
         height += static_cast<double>(block.rows());
     }
-    const bool large = height * height * static_cast<double>(column.size) > kWorthAThread;
+    const bool large = height * height * static_cast<double>(column.size) > kFlopsWorthAThread;
     const auto count = static_cast<Index>(column.rows.size());
     const std::vector<Dense>& upper = cholesky_ ? column.lower : column.upper;
     parallel_for(count, large ? threads : 1, [&](Index begin, Index end) {

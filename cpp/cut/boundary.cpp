@@ -63,6 +63,7 @@ std::vector<bool> Boundary::inside(const std::vector<Point>& points) const {
     std::sort(order.begin(), order.end(),
               [&](auto a, auto b) { return lower(points[a], points[b]); });
     std::vector<Point> sorted;
+    sorted.reserve(order.size());
     for (const std::size_t k : order) sorted.push_back(points[k]);
     const auto place = [&](double x, double y) {
         return std::lower_bound(sorted.begin(), sorted.end(), Point(x, y), lower) - sorted.begin();

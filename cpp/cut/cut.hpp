@@ -38,13 +38,13 @@ using Pairs = std::vector<std::array<std::int64_t, 2>>;
 // A boundary within `tolerance` of a grid line is on it.
 class Cut {
 public:
-    Cut(Boundary boundary, Grid grid, double tolerance, bool separate);
+    Cut(Boundary loops, Grid cells, double snapping, bool separate);
 
     // The element of a point that lies in the domain, or within round-off of it.
     std::int64_t locate(Point point) const { return locate(point, grid.leaf(point)); }
     std::int64_t locate(Point point, std::int64_t node) const;
 
-    Trapezoid trapezoid(std::int64_t slab) const;
+    Trapezoid trapezoid(std::int64_t k) const;
     std::int64_t size() const { return static_cast<std::int64_t>(nodes.size()); }
 
     Boundary boundary;

@@ -9,7 +9,7 @@ namespace {
 
 // A piece below this share of its neighbour's area is not worth a polynomial of its own.
 constexpr double kSliver = 0.2;
-constexpr double kNegligible = 1e-4;  // and below this one it would harm the matrix, on any level
+constexpr double kSpeck = 1e-4;  // and below this one it would harm the matrix, on any level
 
 std::vector<Segment> find_segments(const Cut& cut) {
     std::vector<Segment> segments;
@@ -44,7 +44,7 @@ bool joins(const Cut& cut, const Segment& face, int side, const std::vector<doub
     const std::int64_t other = face.pieces[1 - side];
     if (!(areas[own] < kSliver * areas[other])) return false;
     const Point cell = cut.grid.boxes[cut.nodes[own]].sides();
-    if (areas[own] < kNegligible * std::min(areas[other], cell.real() * cell.imag())) return true;
+    if (areas[own] < kSpeck * std::min(areas[other], cell.real() * cell.imag())) return true;
     // A finer piece is small on purpose.
     if (cut.grid.levels[cut.nodes[own]] > cut.grid.levels[cut.nodes[other]]) return false;
     for (int axis = 0; axis < 2; ++axis) {

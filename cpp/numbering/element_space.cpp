@@ -21,8 +21,8 @@ constexpr double kClose = 0.12;  // and beyond this one they need help with the 
 constexpr std::size_t kMostCorners = 8;  // of one element; its cost grows with their square
 // What is left of a corner function beside the polynomials looks like one of a higher degree.
 constexpr int kEnrichedExtra = 1;
-constexpr double kSmoothEnough = 1.9;        // an exponent from which on the plain rule will do
-constexpr std::size_t kWorthAThread = 3000;  // points
+constexpr double kSmoothEnough = 1.9;  // an exponent from which on the plain rule will do
+constexpr std::size_t kPointsWorthAThread = 3000;
 
 std::size_t digest(const void* data, std::size_t bytes, std::size_t seed) {
     constexpr std::size_t kOdd = 1'000'003;
@@ -96,23 +96,24 @@ ElementSpace::ElementSpace(std::shared_ptr<const Cut> given,
     digests_.resize(count);
     std::vector<std::shared_ptr<const Element>> list(count);
     const std::vector<Index> model = models(degree);
-    parallel_for(count, start.back() < kWorthAThread ? 1 : threads, [&](Index begin, Index end) {
-        for (Index e = begin; e < end; ++e) {
-            if (model[e] != e) continue;
-            const Point* points = rule.points.data() + start[e];
-            const std::size_t size = start[e + 1] - start[e];
-            std::size_t& key = digests_[e] = digest(points, size * sizeof(Point), degree[e]);
-            for (const auto& corner : own[e])
-                key = digest(&corner->at, sizeof(Point), key) + corner->count(degree[e]);
-            const auto found = known.find(key);
-            list[e] = found != known.end()
-                          ? found->second
-                          : std::make_shared<const Element>(degree[e], own[e], points,
-                                                            rule.weights.data() + start[e], size,
-                                                            outline(e, pieces[e], faces[e]));
-            interrupt.check();
-        }
-    });
+    parallel_for(
+        count, start.back() < kPointsWorthAThread ? 1 : threads, [&](Index begin, Index end) {
+            for (Index e = begin; e < end; ++e) {
+                if (model[e] != e) continue;
+                const Point* points = rule.points.data() + start[e];
+                const std::size_t size = start[e + 1] - start[e];
+                std::size_t& key = digests_[e] = digest(points, size * sizeof(Point), degree[e]);
+                for (const auto& corner : own[e])
+                    key = digest(&corner->at, sizeof(Point), key) + corner->count(degree[e]);
+                const auto found = known.find(key);
+                list[e] = found != known.end()
+                              ? found->second
+                              : std::make_shared<const Element>(
+                                    degree[e], own[e], points, rule.weights.data() + start[e], size,
+                                    outline(e, pieces[e], faces[e]));
+                interrupt.check();
+            }
+        });
     for (Index e = 0; e < count; ++e) {
         const Point shift = agglomerates.list[e].box.lower - agglomerates.list[model[e]].box.lower;
         elements->append(model[e] == e

@@ -22,13 +22,13 @@ struct SingularPoint {
 class ElementSpace {
 public:
     // `degrees` has one for each node of the grid. Elements that `earlier` has too are shared.
-    ElementSpace(std::shared_ptr<const Cut> cut, const std::vector<std::int64_t>& degrees,
+    ElementSpace(std::shared_ptr<const Cut> given, const std::vector<std::int64_t>& degrees,
                  const std::vector<SingularPoint>& singular, double digits,
                  const ElementSpace* earlier, int threads, Interrupt& interrupt);
 
     // On a piece of the boundary. `beyond` is the space on its other side, `shift` away, or null.
     void add_boundary(std::int64_t owner, const Piece& piece, std::int64_t element,
-                      const ElementSpace* beyond, Point shift, LineRule& rule) const;
+                      const ElementSpace* beyond, Point shift, LineRule& result) const;
     LineRule inner_faces() const;  // its owners are numbers in agglomerates.faces
 
     std::shared_ptr<const Cut> cut;

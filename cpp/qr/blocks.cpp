@@ -7,13 +7,10 @@
 #include <string>
 
 #include "qr/rows.hpp"
+#include "require.hpp"
 
 namespace cutspline {
 namespace {
-
-void require(bool condition, const char* message) {
-    if (!condition) throw std::invalid_argument(message);
-}
 
 // With X, multiplies `Rows` rows by x; with Y, adds their transpose times the products (or,
 // without X, times `in`) to y. Without Y the products go to `out`.

@@ -6,9 +6,9 @@
 namespace cutspline {
 namespace {
 
-constexpr int kDeepest = 60;
+constexpr int kDeepestOnLines = 60;
 // An error near a mild corner excites only short waves, which weigh little in the solution.
-constexpr double kSparedDigits = 1.5;
+constexpr double kSparedOnLines = 1.5;
 constexpr double kInnermost = 0.15;  // the share of a stretch that gets the graded rule
 
 // Gauss's rule in t, with s = t^power. A higher power would put points within round-off of the end.
@@ -39,12 +39,12 @@ void LineRule::add(std::int64_t owner, const Arc& arc, double first, double last
     count = std::max(count, bending_count(arc, first, last, integrand.digits + 2));
     const double most = std::max<double>(count, 2 * integrand.digits);
     const auto wanted = [&](const Singularity& singularity) {
-        return integrand.digits + (singularity.mild() ? -kSparedDigits : 1);
+        return integrand.digits + (singularity.mild() ? -kSparedOnLines : 1);
     };
     std::array<const Singularity*, 2> touched{};
     double at = -1;
     for (const Singularity& singularity : integrand.singularities) {
-        if (chord < 2 * near || depth == kDeepest) break;
+        if (chord < 2 * near || depth == kDeepestOnLines) break;
         const int end = length(a - singularity.at) < near ? 0 : 1;
         if (length(ends[end] - singularity.at) < near) {
             // Both sides of a face may list the same point.
