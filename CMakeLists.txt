@@ -16,12 +16,31 @@ check_cxx_source_compiles("
   #error
   #endif
   int main() {}" CUTSPLINE_X86)
-set(default_isas portable)
-if(CUTSPLINE_X86)
-  list(APPEND default_isas avx2 avx512)
-endif()
-set(CUTSPLINE_ISAS "${default_isas}" CACHE STRING "Instruction sets to build a module for")
+set(CUTSPLINE_ISAS native CACHE STRING "native, all, or a list of portable, avx2 and avx512")
 option(CUTSPLINE_WERROR "Treat compiler warnings as errors" OFF)
+
+set(known_isas portable avx2 avx512)
+set(fallback "")  # a module that only has to run, and so is built in haste
+if(NOT CUTSPLINE_ISAS MATCHES "^(native|all)$")
+  set(isas ${CUTSPLINE_ISAS})
+elseif(NOT CUTSPLINE_X86)
+  set(isas portable)
+else()
+  set(isas ${known_isas})
+  if(CUTSPLINE_ISAS STREQUAL "native" AND NOT CMAKE_CROSSCOMPILING)
+    file(WRITE "${PROJECT_BINARY_DIR}/probe.cpp"
+         "#include \"cpu.hpp\"\nint main() { return 10 + cutspline::cpu_level(); }\n")
+    try_run(probe_status probe_built "${PROJECT_BINARY_DIR}" "${PROJECT_BINARY_DIR}/probe.cpp"
+            CMAKE_FLAGS "-DINCLUDE_DIRECTORIES=${PROJECT_SOURCE_DIR}/cpp")
+    if(probe_built AND probe_status MATCHES "^1([012])$")
+      list(GET known_isas ${CMAKE_MATCH_1} isas)
+      if(NOT isas STREQUAL "portable")
+        set(fallback portable)
+      endif()
+    endif()
+  endif()
+endif()
+message(STATUS "Instruction sets: ${isas}; fallback: ${fallback}")
 
 find_package(Threads REQUIRED)
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
@@ -40,7 +59,7 @@ if(MSVC)
   set(flags_avx2 /arch:AVX2)
   set(flags_avx512 /arch:AVX512)
 else()
-  set(warnings -Wall -Wextra $<$<BOOL:${CUTSPLINE_WERROR}>:-Werror>)
+  set(warnings -Wall -Wextra -Wvla $<$<BOOL:${CUTSPLINE_WERROR}>:-Werror>)
   set(flags_avx2 -mavx2 -mfma)
   set(flags_avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
@@ -58,21 +77,39 @@ Python_add_library(_cpu MODULE WITH_SOABI cpp/cpu.cpp)
 target_compile_options(_cpu PRIVATE ${warnings})
 install(TARGETS _cpu LIBRARY DESTINATION cutspline)
 
-file(GLOB sources CONFIGURE_DEPENDS cpp/*/*.cpp)
-file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+# Parsing and instantiating Eigen and pybind11 is most of a file's cost, so files are compiled
+# together. Names in unnamed namespaces must therefore differ from file to file.
+function(join_sources name)
+  list(TRANSFORM ARGN REPLACE "(.+)" "#include \"\\1\"\n" OUTPUT_VARIABLE lines)
+  string(JOIN "" text ${lines})
+  file(CONFIGURE OUTPUT ${name}.cpp CONTENT "${text}")
+  set(${name} "${PROJECT_BINARY_DIR}/${name}.cpp" PARENT_SCOPE)
+endfunction()
+file(GLOB kernel_files RELATIVE "${PROJECT_SOURCE_DIR}/cpp" CONFIGURE_DEPENDS cpp/*/*.cpp)
+set(binding_files ${kernel_files})
+list(FILTER kernel_files EXCLUDE REGEX "^bindings/")
+list(FILTER binding_files INCLUDE REGEX "^bindings/")
+join_sources(kernels ${kernel_files})
+join_sources(bindings ${binding_files})
+join_sources(everything ${binding_files} ${kernel_files})
 if(NOT MSVC)
-  # The bindings hold no hot loops, and most of the compile time.
-  set_source_files_properties(${binding_sources} PROPERTIES COMPILE_OPTIONS -O1)
+  # The bindings hold no hot loops.
+  set_source_files_properties("${bindings}" "${everything}" PROPERTIES COMPILE_OPTIONS -O1)
 endif()
 
 # Eigen picks its instructions at compile time, and a linker given mixed flags may keep the
 # AVX-512 copy of an inline function for everyone. Hence one whole module for each set.
-foreach(isa IN LISTS CUTSPLINE_ISAS)
-  if(NOT isa MATCHES "^(portable|avx2|avx512)$")
-    message(FATAL_ERROR "CUTSPLINE_ISAS may hold portable, avx2 and avx512, not '${isa}'")
+foreach(isa IN LISTS isas fallback)
+  if(NOT isa IN_LIST known_isas)
+    message(FATAL_ERROR "CUTSPLINE_ISAS is native, all, or a list of ${known_isas}, not '${isa}'")
   endif()
   set(module _core_${isa})
-  pybind11_add_module(${module} ${sources})
+  if(isa STREQUAL fallback)
+    pybind11_add_module(${module} "${everything}")
+  else()
+    # Kernels first: of an inline function's copies, the linker keeps the first.
+    pybind11_add_module(${module} "${kernels}" "${bindings}")
+  endif()
   target_include_directories(${module} PRIVATE cpp)
   target_include_directories(${module} SYSTEM PRIVATE "${CUTSPLINE_EIGEN}")
   target_compile_definitions(${module} PRIVATE EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from cutspline import _native
 from cutspline._native import core, runnable_isas, thread_count
 
 LOADED = "import sys, cutspline._native; print(*(m for m in sys.modules if 'cutspline._core' in m))"
@@ -29,7 +30,7 @@ def test_exactly_one_build_is_loaded_and_by_default_the_widest(isa):
 @pytest.mark.parametrize("isa", [isa for isa in runnable_isas() if isa != core.isa])
 def test_the_other_builds_pass_the_tests_of_the_core(isa):
     folder = Path(__file__).parent
-    files = [*folder.glob("test_qr.py"), *folder.glob("test_assembly.py")]
+    files = [folder / f"test_{name}.py" for name in ("qr", "assembly", "core_elements")]
     result = python(isa, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files)
     assert result.returncode == 0, result.stdout + result.stderr
 
@@ -44,6 +45,16 @@ def test_an_override_beyond_the_cpu_is_refused():
         "import cutspline._native"
     )
     assert "'avx2' cannot run on this CPU" in python("avx2", "-c", old_cpu).stderr
+
+
+def test_a_build_moved_to_an_older_cpu_falls_back_and_says_so(monkeypatch):
+    monkeypatch.delenv("CUTSPLINE_ISA", raising=False)
+    monkeypatch.setattr(_native, "find_spec", lambda name: not name.endswith("avx2"))
+    monkeypatch.setattr(_native, "level", 1)
+    with pytest.warns(RuntimeWarning, match="reinstall it here"):
+        assert _native._choose_isa() == "portable"
+    monkeypatch.setattr(_native, "level", 0)
+    assert _native._choose_isa() == "portable"
 
 
 def test_thread_count(monkeypatch):

@@ -5,6 +5,7 @@ import functools
 import math
 import operator
 import os
+import warnings
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
@@ -32,6 +33,14 @@ def _choose_isa() -> str:
     if not isa:
         if not runnable:
             raise ImportError("cutspline has no build that this CPU can run; reinstall it")
+        if level and runnable == ["portable"] and find_spec("cutspline._core_avx512"):
+            warnings.warn(
+                "cutspline was built for AVX-512, which this CPU lacks, and runs its slower "
+                "fallback. For full speed, reinstall it here with pip's --no-cache-dir, or build "
+                "it with SKBUILD_CMAKE_DEFINE=CUTSPLINE_ISAS=all.",
+                RuntimeWarning,
+                stacklevel=1,
+            )
         return runnable[-1]
     if isa in runnable:
         return isa
