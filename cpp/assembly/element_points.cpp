@@ -25,7 +25,9 @@ Runs::Runs(const std::vector<std::int64_t>& keys) : order(keys.size()) {
 void trace(const Element& element, const Point* points, const Index* numbers, const Jet* jets,
            Index count, Dense& result, const Jet* more_jets, Dense* more) {
     const auto has_slopes = [count](const Jet* all) {
-        return all != nullptr && std::any_of(all, all + count, [](const Jet& jet) { return jet[1] != 0 || jet[2] != 0; });
+        return all != nullptr && std::any_of(all, all + count, [](const Jet& jet) {
+                   return jet[1] != 0 || jet[2] != 0;
+               });
     };
     const std::array<bool, 2> slopes{has_slopes(jets), has_slopes(more_jets)};
     thread_local RawTable table;
@@ -40,7 +42,8 @@ void trace(const Element& element, const Point* points, const Index* numbers, co
         for (int which = 0; which < (more == nullptr ? 1 : 2); ++which) {
             std::array<Chunk, 3> factors{};
             for (Index i = 0; i < size; ++i) {
-                for (int k = 0; k < 3; ++k) factors[k][i] = (which == 0 ? jets : more_jets)[at + i][k];
+                for (int k = 0; k < 3; ++k)
+                    factors[k][i] = (which == 0 ? jets : more_jets)[at + i][k];
             }
             for (Index j = 0; j < element.raw_size(); ++j) {
                 Chunk sum;
@@ -91,6 +94,7 @@ int ElementPoints::threads(Index work_per_point) const {
 }
 
 const Dense& ElementPoints::tabulate(Index run, Index at, int derivative, RawTable& table) const {
+    require(derivative >= 0 && derivative <= 2, "there is no such derivative");
     const Element& element = *elements_->list[element_[*runs_.numbers(run)]];
     Chunk x;
     Chunk y;
@@ -124,7 +128,8 @@ void ElementPoints::evaluate(int derivative, const double* coefficients, Index c
             }
             for (Index at = 0; at < runs_.size(run); at += kChunk) {
                 result.reshape(kChunk, count);
-                set_product(tabulate(run, at, derivative, table), raw.view(), count, result.column(0));
+                set_product(tabulate(run, at, derivative, table), raw.view(), count,
+                            result.column(0));
                 const Index used = std::min(kChunk, runs_.size(run) - at);
                 if (directions != nullptr) {
                     across.reset(kChunk, count);
@@ -134,7 +139,8 @@ void ElementPoints::evaluate(int derivative, const double* coefficients, Index c
                     for (Index i = 0; i < used; ++i) {
                         if (directions != nullptr) {
                             const Point along = directions[numbers[at + i]];
-                            result(i, k) = along.real() * result(i, k) + along.imag() * across(i, k);
+                            result(i, k) =
+                                along.real() * result(i, k) + along.imag() * across(i, k);
                         }
                         values[k * size() + numbers[at + i]] = result(i, k);
                     }
@@ -160,7 +166,8 @@ void ElementPoints::accumulate(int derivative, const double* values, Index count
                 const Index used = std::min(kChunk, runs_.size(run) - at);
                 for (Index k = 0; k < count; ++k) {
                     Chunk given{};
-                    for (Index i = 0; i < used; ++i) given[i] = values[k * size() + numbers[at + i]];
+                    for (Index i = 0; i < used; ++i)
+                        given[i] = values[k * size() + numbers[at + i]];
                     functions.add_transposed_to(given.data(), 1, raw.column(k));
                 }
             }
@@ -172,9 +179,10 @@ void ElementPoints::accumulate(int derivative, const double* values, Index count
     });
 }
 
+constexpr Index kPointsAtOnce = 4 * kChunk;
+
 void ElementPoints::add_products(const Jet* jets, const ElementPoints& other, const Jet* other_jets,
                                  int row, int column, bool symmetric, BlockMatrix& matrix) const {
-    constexpr Index kPointsAtOnce = 4 * kChunk;
     require(other.size() == size(), "both factors need the same number of points");
     require(row >= 0 && row + elements_->count() <= matrix.blocks() && column >= 0 &&
                 column + other.elements_->count() <= matrix.blocks(),

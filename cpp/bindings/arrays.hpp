@@ -8,8 +8,12 @@
 #include <cstdint>
 #include <vector>
 
+#include "basis/element.hpp"
 #include "qr/interrupt.hpp"
 #include "require.hpp"
+
+// A class of its own in Python, which pybind11/stl.h would take for a list.
+PYBIND11_MAKE_OPAQUE(cutspline::Corners)
 
 namespace cutspline {
 
@@ -18,7 +22,9 @@ namespace py = pybind11;
 using Doubles = py::array_t<double, py::array::c_style | py::array::forcecast>;
 using Integers = py::array_t<std::int64_t, py::array::c_style | py::array::forcecast>;
 
-inline std::vector<std::int64_t> to_vector(const Integers& a) { return {a.data(), a.data() + a.size()}; }
+inline std::vector<std::int64_t> to_vector(const Integers& a) {
+    return {a.data(), a.data() + a.size()};
+}
 
 inline const double* sized(const Doubles& a, py::ssize_t size) {
     require(a.size() == size, "an array has the wrong length");

@@ -10,7 +10,7 @@
 namespace cutspline {
 namespace {
 
-constexpr double kWorthAThread = 2e7;  // flops
+constexpr double kFlopsWorthAThread = 2e7;
 
 struct Step {
     int block;
@@ -111,11 +111,12 @@ void Factors::eliminate(Column& column, int threads) {
     thread_local Dense original;
     for (Dense& block : column.lower) {
         original = block;
-        set_product(original, cholesky_ ? column.pivot.transposed() : column.pivot.view(), block.columns(), block.column(0),
+        set_product(original, cholesky_ ? column.pivot.transposed() : column.pivot.view(),
+                    block.columns(), block.column(0),
                     cholesky_ ? Skip::kLowerRight : Skip::kNothing);
         height += static_cast<double>(block.rows());
     }
-    const bool large = height * height * static_cast<double>(column.size) > kWorthAThread;
+    const bool large = height * height * static_cast<double>(column.size) > kFlopsWorthAThread;
     const auto count = static_cast<Index>(column.rows.size());
     const std::vector<Dense>& upper = cholesky_ ? column.lower : column.upper;
     parallel_for(count, large ? threads : 1, [&](Index begin, Index end) {
@@ -126,7 +127,8 @@ void Factors::eliminate(Column& column, int threads) {
             for (Index i = j + 1; i < count; ++i) {
                 const Index k = place(target.rows, column.rows[i]);
                 multiply(column.lower[i], upper[j].transposed(), -1, target.lower[k]);
-                if (!cholesky_) multiply(upper[i], column.lower[j].transposed(), -1, target.upper[k]);
+                if (!cholesky_)
+                    multiply(upper[i], column.lower[j].transposed(), -1, target.upper[k]);
             }
         }
     });

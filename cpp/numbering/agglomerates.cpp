@@ -9,7 +9,7 @@ namespace {
 
 // A piece below this share of its neighbour's area is not worth a polynomial of its own.
 constexpr double kSliver = 0.2;
-constexpr double kNegligible = 1e-4;  // and below this one it would harm the matrix, on any level
+constexpr double kSpeck = 1e-4;  // and below this one it would harm the matrix, on any level
 
 std::vector<Segment> find_segments(const Cut& cut) {
     std::vector<Segment> segments;
@@ -44,13 +44,14 @@ bool joins(const Cut& cut, const Segment& face, int side, const std::vector<doub
     const std::int64_t other = face.pieces[1 - side];
     if (!(areas[own] < kSliver * areas[other])) return false;
     const Point cell = cut.grid.boxes[cut.nodes[own]].sides();
-    if (areas[own] < kNegligible * std::min(areas[other], cell.real() * cell.imag())) return true;
+    if (areas[own] < kSpeck * std::min(areas[other], cell.real() * cell.imag())) return true;
     // A finer piece is small on purpose.
     if (cut.grid.levels[cut.nodes[own]] > cut.grid.levels[cut.nodes[other]]) return false;
     for (int axis = 0; axis < 2; ++axis) {
         const bool along = coordinate(face.ends[0], axis) != coordinate(face.ends[1], axis);
         const double room = coordinate(cut.grid.boxes[cut.nodes[other]].sides(), axis);
-        if (coordinate(boxes[own].sides(), axis) > room * (along ? 1.01 : 2 * kSliver)) return false;
+        if (coordinate(boxes[own].sides(), axis) > room * (along ? 1.01 : 2 * kSliver))
+            return false;
     }
     return true;
 }
@@ -65,7 +66,8 @@ Agglomerates::Agglomerates(const Cut& cut) : owner(cut.size()) {
         const Gauss& rule = gauss(trapezoid.curved_lids() > 0 ? 3 : 1);
         for (std::size_t i = 0; i < rule.nodes.size(); ++i) {
             const Upright line = trapezoid.upright(rule.nodes[i]);
-            areas[cut.slab_element[k]] += rule.weights[i] * std::abs(line.width * (line.top - line.bottom));
+            areas[cut.slab_element[k]] +=
+                rule.weights[i] * std::abs(line.width * (line.top - line.bottom));
         }
         boxes[cut.slab_element[k]].extend(cut.slabs[k].box());
     }

@@ -6,9 +6,9 @@
 namespace cutspline {
 namespace {
 
-constexpr int kDeepest = 60;
+constexpr int kDeepestOnLines = 60;
 // An error near a mild corner excites only short waves, which weigh little in the solution.
-constexpr double kSparedDigits = 1.5;
+constexpr double kSparedOnLines = 1.5;
 constexpr double kInnermost = 0.15;  // the share of a stretch that gets the graded rule
 
 // Gauss's rule in t, with s = t^power. A higher power would put points within round-off of the end.
@@ -21,7 +21,8 @@ Gauss singular_gauss(int count, double exponent) {
     for (std::size_t i = 0; i < rule.nodes.size(); ++i) {
         missing -= rule.weights[i] * std::pow(rule.nodes[i], exponent - 1);
     }
-    rule.weights[0] = std::max(rule.weights[0] + missing * std::pow(rule.nodes[0], 1 - exponent), 0.0);
+    rule.weights[0] =
+        std::max(rule.weights[0] + missing * std::pow(rule.nodes[0], 1 - exponent), 0.0);
     return rule;
 }
 
@@ -38,12 +39,12 @@ void LineRule::add(std::int64_t owner, const Arc& arc, double first, double last
     count = std::max(count, bending_count(arc, first, last, integrand.digits + 2));
     const double most = std::max<double>(count, 2 * integrand.digits);
     const auto wanted = [&](const Singularity& singularity) {
-        return integrand.digits + (singularity.mild() ? -kSparedDigits : 1);
+        return integrand.digits + (singularity.mild() ? -kSparedOnLines : 1);
     };
     std::array<const Singularity*, 2> touched{};
     double at = -1;
     for (const Singularity& singularity : integrand.singularities) {
-        if (chord < 2 * near || depth == kDeepest) break;
+        if (chord < 2 * near || depth == kDeepestOnLines) break;
         const int end = length(a - singularity.at) < near ? 0 : 1;
         if (length(ends[end] - singularity.at) < near) {
             // Both sides of a face may list the same point.
@@ -75,7 +76,8 @@ void LineRule::add(std::int64_t owner, const Arc& arc, double first, double last
         const double digits = wanted(*touched[end]);
         const double inner = range[end] + kInnermost * (end == 0 ? last - first : first - last);
         const int graded = static_cast<int>(std::max(2 * digits - 2, 0.7 * count));
-        add_graded(owner, arc, range[end], inner, touched[end]->exponent, touched[end]->mild() ? graded : graded + 3);
+        add_graded(owner, arc, range[end], inner, touched[end]->exponent,
+                   touched[end]->mild() ? graded : graded + 3);
         count = std::max(count, static_cast<int>(1.4 * digits) + 1);
         range[end] = inner;
     }
