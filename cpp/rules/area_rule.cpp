@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 
 namespace cutspline {
 namespace {
@@ -214,9 +215,42 @@ private:
     AreaRule& rule_;
 };
 
+// Patches below a steep lid are needles, of which a corner at its foot would need hundreds. This
+// gives a triangle with its tip there, and a parallelogram.
+std::optional<std::array<Trapezoid, 2>> split_steep(const Trapezoid& whole, Point corner,
+                                                    double near) {
+    if (whole.curved_lids() > 0) return std::nullopt;
+    const std::array<Upright, 2> sides{whole.upright(0), whole.upright(1)};
+    const std::array<double, 2> x{sides[0].x, sides[1].x};
+    const std::array<double, 2> heights{sides[0].top - sides[0].bottom,
+                                        sides[1].top - sides[1].bottom};
+    const int low = heights[0] < heights[1] ? 0 : 1;
+    if (heights[low] < near || heights[1 - low] - heights[low] < kMostFlare * (x[1] - x[0]))
+        return std::nullopt;
+    const Lid bottom{{}, {}, {sides[0].bottom, sides[1].bottom}};
+    const Lid top{{}, {}, {sides[0].top, sides[1].top}};
+    for (int lid = 0; lid < 2; ++lid) {
+        if (length(sides[low].at(lid) - corner) >= near) continue;
+        Lid middle = lid == 0 ? top : bottom;
+        for (double& y : middle.y) y += lid == 0 ? -heights[low] : heights[low];
+        middle.y[low] = (lid == 0 ? bottom : top).y[low];
+        return {{Trapezoid(x, bottom, middle), Trapezoid(x, middle, top)}};
+    }
+    return std::nullopt;
+}
+
 }  // namespace
 
 void AreaRule::add(const Trapezoid& trapezoid, const Integrand& integrand) {
+    for (const Singularity& singularity : integrand.singularities) {
+        const auto parts = singularity.mild()
+                               ? std::nullopt
+                               : split_steep(trapezoid, singularity.at, 4 * integrand.tolerance);
+        if (!parts) continue;
+        for (const Trapezoid& part : *parts)
+            Divider(part, integrand, *this).cover({{{0, 1}, {0, 1}}}, 0);
+        return;
+    }
     Divider(trapezoid, integrand, *this).cover({{{0, 1}, {0, 1}}}, 0);
 }
 

@@ -10,11 +10,16 @@ class stage:
     """Logs a message and the time that a block took."""
 
     def __init__(self, message: str, *arguments: object, level: int = logging.DEBUG) -> None:
-        self._record = level, message + " in %.1f ms", *arguments
+        self._level, self._message, self._arguments = level, message + " in %.1f ms", arguments
 
     def __enter__(self) -> None:
         self._start = time.perf_counter()
 
     def __exit__(self, failure: object, *details: object) -> None:
         if failure is None:
-            log.log(*self._record, 1e3 * (time.perf_counter() - self._start))
+            log.log(
+                self._level,
+                self._message,
+                *self._arguments,
+                1e3 * (time.perf_counter() - self._start),
+            )

@@ -65,7 +65,7 @@ def element_plan(layout: Layout, method: Method, goal: Goal) -> ElementPlan:
         - 2 * (cells > 500)
     )
     degree = max(round(wanted), _LOWEST_DEGREE)
-    cells = min(cells, budget / 2 / _size(degree))
+    cells = min(cells, budget / 2 / float(_size(degree)))
     aspect = (upper[0] - lower[0]) / (upper[1] - lower[1])
     counts = [
         min(max(round(math.sqrt(cells * a)), math.ceil(a / _MOST_STRETCH), 1), 50 * round(cells))

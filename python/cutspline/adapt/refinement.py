@@ -75,7 +75,9 @@ def refine(
     for _ in range(_MOST_PASSES):
         with stage("tried %s", plan, level=logging.INFO):
             trial = attempt(
-                discretize(layout, plan, timed=bool(goal.moments), earlier=trial and trial.form),
+                discretize(
+                    layout, plan, timed=bool(goal.moments), earlier=trial.form if trial else None
+                ),
                 trial,
             )
         error, unknowns = float(trial.estimate.relative.max()), trial.form.unknowns

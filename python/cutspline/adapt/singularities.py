@@ -274,14 +274,10 @@ def _terms(
 def _is_even(part: Part, condition: int, duration: float | None) -> bool:
     """Whether its datum is the same everywhere, which a function shows by returning one number."""
     name, datum = part.conditions[condition].given
-    points = (
-        part.arcs.start[part.condition == condition][:1].repeat(3, axis=0)
-        if callable(datum)
-        else None
-    )
-    if points is None or not len(points):
+    if not callable(datum):
         return True
-    result = data.call(name, datum, *_arguments(points, duration))
+    points = part.arcs.start[part.condition == condition][:1].repeat(3, axis=0)
+    result = data.call(name, datum, *_arguments(points, duration)) if len(points) else 0.0
     return np.ndim(result) == 0
 
 
@@ -301,8 +297,9 @@ def _value_jumps(part: Part, vertices: Ints, duration: float | None) -> Bools:
     points = arcs.point(sides, np.repeat([1 - 1e-9, 1e-9], count))
     for t in [None] if duration is None else [0.31 * duration, duration]:
         values = np.empty(2 * count)
-        for k, datum in given.items():
-            values[labels == k] = data.evaluate(*datum, *data.columns(points[labels == k]), t)
+        for k, (name, datum) in given.items():
+            x, y = data.columns(points[labels == k])
+            values[labels == k] = data.evaluate(name, datum, x, y, t)
         jumps |= np.abs(values[:count] - values[count:]) > 1e-4 * np.abs(values).max()
     return jumps
 
@@ -337,7 +334,7 @@ def _round_holes(arcs: Arcs, traced: bool) -> tuple[Floats, Floats]:
 
 
 def _multipoles() -> Floats:
-    rows = [[0, 0, 1, 0, 1], [0, 2, 1, 0, 5]]
+    rows: list[list[float]] = [[0, 0, 1, 0, 1], [0, 2, 1, 0, 5]]
     for phase in 0, np.pi / 2:
         rows += [[-k, 0, 0, phase, 2 * k] for k in range(1, HIGHEST_DEGREE // 2 + 1)]
         rows += [[-k, 2, 0, phase, 2 * k + 5] for k in range(1, HIGHEST_DEGREE // 2 - 2)]
@@ -349,5 +346,5 @@ def _table(points: Floats, frames: Floats, owner: Ints, terms: Floats) -> Corner
     order = np.lexsort((terms[:, 0], terms[:, 4], owner))
     terms = np.concatenate((terms[order], terms[order] * [1, 1, 1, 1, 2]))
     counts = np.bincount(owner, minlength=len(points))
-    twice = (np.concatenate((array, array)) for array in (points, frames))
-    return Corners(*twice, offsets(np.concatenate((counts, counts))), terms)
+    points, frames = (np.concatenate((array, array)) for array in (points, frames))
+    return Corners(points, frames, offsets(np.tile(counts, 2)), terms)

@@ -30,7 +30,7 @@ class Steady:
 
 def solve_steady(layout: Layout, method: Method, goal: Goal) -> Trial[Steady]:
     def attempt(form: Discretization, last: Trial[Steady] | None) -> Trial[Steady]:
-        steady, estimate = _solve(form, last and (last.form, last.result.coefficients))
+        steady, estimate = _solve(form, (last.form, last.result.coefficients) if last else None)
         if last is None:
             _require_balance(form, steady)
         if estimate.decay is None:

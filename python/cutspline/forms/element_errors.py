@@ -99,7 +99,7 @@ def highest_modes(form: Galerkin, coefficients: Floats) -> float:
     """Their share of the norm: a quick bound that is several times the error."""
     top = np.concatenate([elements_of(site).depths == 0 for site in form.sites])
     squares = (coefficients / (np.abs(coefficients).max() or 1.0)) ** 2
-    return float(squares[top].sum() / max(squares.sum(), 1)) ** 0.5
+    return float(np.sqrt(squares[top].sum() / max(squares.sum(), 1)))
 
 
 def _by_site(

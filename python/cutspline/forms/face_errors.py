@@ -58,7 +58,8 @@ def _totals(squares: Floats, element: Ints, count: int) -> Floats:
     first = np.append(0, (element[1:] != element[:-1]).nonzero()[0] + 1)
     index = element[first] + count * np.arange(frames)[:, None]
     sums = np.add.reduceat(squares, first, axis=1)
-    return np.bincount(index.ravel(), sums.ravel(), frames * count).reshape(frames, count)
+    totals = np.bincount(index.ravel(), sums.ravel(), frames * count)
+    return np.asarray(totals, float).reshape(frames, count)
 
 
 def _damping(side: Side, rule: BoundaryRule, depths: Floats) -> Values:

@@ -100,7 +100,9 @@ class GalerkinOperator:
         """Each jet is a point's factors on a function's value and its two derivatives."""
         left, right = tests.samples, trials.samples
         assert isinstance(left, ElementSamples) and isinstance(right, ElementSamples)
-        row, column = (self._first[getattr(at, "site", at)] for at in (tests, trials))
+        row, column = (
+            self._first[at.site if isinstance(at, Side) else at] for at in (tests, trials)
+        )
         left.kernel.add_products(
             test_jets, right.kernel, trial_jets, row, column, symmetric, matrix or self.matrix
         )
@@ -109,7 +111,7 @@ class GalerkinOperator:
         scale = self._scale[site]
         if tensor.uniform and tensor.isotropic:
             self.matrix.add_laplacian(
-                elements_of(site).native, self._first[site], scale * tensor.xx
+                elements_of(site).native, self._first[site], scale * float(tensor.xx)
             )
             return
         roots = tensor.root() * np.sqrt(scale * site.rule.weights)[:, None]

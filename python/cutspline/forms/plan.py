@@ -92,7 +92,7 @@ class ElementPlan(Plan):
             (x, y), sizes = self.grid.lines, (self.degrees[self.grid.leaves] + 2) ** 2 / 2
             area = sum(part.problem.domain.area for part in layout.parts)
             needed = 8 * 6 * (sizes @ sizes) * min(area / (np.ptp(x) * np.ptp(y)), 1)
-            require_memory(needed)
+            require_memory(float(needed))
 
     def split(self, nodes: Ints, degrees: Ints | None = None) -> "ElementPlan":
         """Halve these leaves. Their quarters inherit `degrees`, by default this plan's."""

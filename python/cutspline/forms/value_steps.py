@@ -73,8 +73,8 @@ def _defect(site: Site, faces: tuple[Side, Side, Floats], corner: Floats, frame:
     space, tensor = site.space, site.part.diffusivity.constant
     assert isinstance(space, FittedElements) and tensor is not None
     margin, lower, upper = 4 * space.cut.tolerance, space.boxes[:, 0], space.boxes[:, 1]
-    touching = ((lower - margin <= corner) & (corner <= upper + margin)).all(axis=1)
-    touching = touching[space.owner]
+    inside = (lower - margin <= corner) & (corner <= upper + margin)
+    touching = (inside[:, 0] & inside[:, 1])[space.owner]
 
     def flux(points: Floats) -> Floats:
         x, y = frame @ (points - corner).T

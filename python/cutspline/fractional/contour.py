@@ -27,7 +27,9 @@ def hyperbola(
     step = 2 * math.pi * _STRIP / (digits + _REACH)
     end = math.acosh((1 + (digits / shortest + growth) / scale) / math.sin(_ANGLE))
     angles = 1j * step * (np.arange(math.ceil(end / step)) + 0.5) - _ANGLE
-    return growth + scale * (1 + np.sin(angles)), step * scale / math.pi * np.cos(angles)
+    return growth + scale * (1 + np.sin(angles)), np.asarray(
+        step * scale / math.pi * np.cos(angles), dtype=complex
+    )
 
 
 def fading(z: Complex) -> Complex:

@@ -54,7 +54,7 @@ class Trajectory:
             raise Inseparable
         self.form, self.times, self.first_breaks = form, times, breaks
         self._reaction = LinearReaction(form, stops[-1]) if equation.reaction else None
-        self._jacobian = self._reaction and self._reaction.jacobian
+        self._jacobian = self._reaction.jacobian if self._reaction else None
         growth = growth_rate(form, self._jacobian, stops[-1])
         later, accuracy = times[times > 0], float(aims.min())
         offset = self._reaction.offset if self._reaction else 0.0

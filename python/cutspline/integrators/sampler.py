@@ -31,6 +31,7 @@ class Sampler:
             return self._first
         values = self._first.copy()
         for span, name, function, x, y in self._functions:
+            assert callable(function)
             values[span] = data.shaped(
                 name, data.call_unguarded(name, function, data.SPACE_TIME, x, y, t), x
             )

@@ -66,7 +66,7 @@ class Schedule:
         close, kept = gaps <= 1e-9 * times[1:], np.ones(len(times), dtype=bool)
         kept[1:] = (gaps > 0) & ~(close & optional[1:])
         kept[:-1] &= ~(close & optional[:-1] & ~optional[1:])
-        return times[kept]
+        return np.asarray(times[kept])
 
     def is_watched(self, times: Floats) -> Bools:
         watched = self.watched

@@ -57,7 +57,7 @@ class Signal:
 
 
 def first_breaks(stops: Sequence[float]) -> Floats:
-    even = stops[-1] / _FIRST_PANELS * np.arange(_FIRST_PANELS + 1)
+    even = np.arange(_FIRST_PANELS + 1, dtype=np.float64) * (stops[-1] / _FIRST_PANELS)
     if len(stops) == 2:
         return even
     apart = np.abs(even[:, None] - stops).min(axis=1) > 1e-3 * stops[-1]
@@ -65,7 +65,11 @@ def first_breaks(stops: Sequence[float]) -> Floats:
 
 
 def fit_signal(
-    sample: Callable[[float], Floats], size: int, breaks: Floats, outputs: Floats, accuracy: float
+    sample: Callable[[float], Floats | float],
+    size: int,
+    breaks: Floats,
+    outputs: Floats,
+    accuracy: float,
 ) -> Signal:
     """`sample` gives `size` values. A miss counts for less, the longer before an output it lies."""
     shapes, duration = _Shapes(sample, size, accuracy), breaks[-1]
@@ -123,7 +127,9 @@ def _divisions(values: Floats) -> Floats:
 class _Shapes:
     """An orthonormal basis for the samples so far, each vector a mixture of a few of them."""
 
-    def __init__(self, sample: Callable[[float], Floats], size: int, accuracy: float) -> None:
+    def __init__(
+        self, sample: Callable[[float], Floats | float], size: int, accuracy: float
+    ) -> None:
         self._sample, self._accuracy = sample, max(accuracy, 1e-13)
         self._basis = np.zeros((0, size))
         self._typical = 0.0

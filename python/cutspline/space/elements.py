@@ -4,8 +4,6 @@ Nothing ties one element's functions to the next one's; a discretization does th
 cells may have any size and degree, and a corner function needs no cut-off.
 """
 
-from typing import Any
-
 import numpy as np
 
 from .._arrays import Floats, Ints
@@ -60,7 +58,7 @@ class ElementSpace(Space):
         self.detail = 2 * self.degree
 
     @cached_property
-    def rule(self) -> Rule:  # type: ignore[override]
+    def rule(self) -> Rule:
         """For a space from a file. It leaves out the corners, which only gradients would feel."""
         thickness = self.cut.extents.min(axis=1)
         return Rule(*self.cut.native.plain_rule(self.degrees[self.owner], thickness, 8))
@@ -83,6 +81,8 @@ class ElementSpace(Space):
 class FittedElements(ElementSpace):
     """A space that is being solved in, with the rules for its elements and faces."""
 
+    fitted: "core.ElementSpace"
+
     def __init__(
         self,
         cut: CutCells,
@@ -90,7 +90,7 @@ class FittedElements(ElementSpace):
         singular: Singularities,
         digits: float,
         threads: int,
-        earlier: Any = None,
+        earlier: Space | None = None,
     ) -> None:
         """Elements that the `earlier` space has too are taken from it."""
         self.singular, count = singular, len(singular)

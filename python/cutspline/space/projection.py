@@ -58,7 +58,9 @@ def correct_projection(
         phase = (at[:, 0] + 1.35 * at[:, 1] - (x0 + 1.35 * y0).take(element)) * slope.take(
             element
         ) - 2
-        return np.bincount(element, weighted * (1 + phase * phase * phase), count)
+        return np.asarray(
+            np.bincount(element, weighted * (1 + phase * phase * phase), count), float
+        )
 
     fine_owner = space.owner[piece]
     miss = moments(fine_owner, points, loads) - moments(owner, rule.points, rule.weights * values)

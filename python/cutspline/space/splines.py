@@ -45,7 +45,7 @@ class SplineSpace(Space):
         return selection(self.numbers, self.size)
 
     @cached_property
-    def rule(self) -> Rule:  # type: ignore[override]
+    def rule(self) -> Rule:
         return volume_rule(self.cut, self.degree)
 
     def at(self, element: Ints, points: Floats, *, cache: bool = False) -> "SplineSamples":

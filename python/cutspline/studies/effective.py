@@ -93,7 +93,9 @@ def effective_diffusivity(
             tensor[np.ix_(axes, axes)] = solved.tensor
             error = max(error, trial.estimate.relative[np.diag(solved.tensor) > 0].max(initial=0))
             each = zip(solved.coefficients, solved.outflows, solved.errors, strict=True)
-            fields += [make_solution(trial.form, row, None, *rest) for row, *rest in each]
+            fields += [
+                make_solution(trial.form, row, None, flows, errors) for row, flows, errors in each
+            ]
     if error > (tol or _TOLERATED):
         warn_accuracy(
             f"the effective diffusivity has an estimated error of {error:.2g}, so tol = "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Ints
 from ..._cached import cached_property
 from ...adapt.judge import some_frames, spread
 from ...adapt.linear_runs import frame_aims, trajectory_errors
@@ -193,7 +193,7 @@ class LinearRecord(Record):
         self._trajectory, self._estimate, self._target = trajectory, estimate, target
 
     @cached_property
-    def integrator(self) -> Replay:  # type: ignore[override]
+    def integrator(self) -> Replay:
         schedule, times = self.schedule, self.step_times
         aims = np.minimum(frame_aims(schedule, times, self._target), 10 * self._target)
         return Replay(self.equation, Trajectory(self.equation, schedule.stops, times, aims))
@@ -205,7 +205,7 @@ class LinearRecord(Record):
     def add(self, t: float, value: Floats) -> None:
         pass
 
-    def _rows(self, t: float) -> tuple[Floats, bool]:
+    def _rows(self, t: float) -> tuple[Ints, bool]:
         """Of the saved times up to t, and whether t itself is one."""
         known = self._trajectory.times
         rows = known.searchsorted(self.times(t))
