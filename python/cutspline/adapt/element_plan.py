@@ -33,7 +33,7 @@ _SMOOTH = 0.45  # a slower decay over two degrees is better met by halving
 # Towards a singularity that has no function of its own, small cells need only a low degree.
 _DEEP, _SINGULAR_DEGREE = 3, 6
 _PATIENCE = 0.03  # of the worst rough element's error, below which others are left for later
-_BORROWED = 0.25  # the decay that is counted on there
+_BORROWED = 0.25  # the decay that is counted on there, and the share that is taken as its own
 _MARGIN = 0.5  # of its aim, which the next plan tries for so that it is the last
 
 
@@ -147,6 +147,7 @@ def finer_elements(estimate: Estimate, aims: Floats | float, room: float) -> Ele
     # Far below the worst, an error that modes do not explain is a neighbour's, and goes with it.
     borrowed = plain & (shares < _PATIENCE * shares.max(axis=1, keepdims=True))
     decays = np.where(borrowed, np.minimum(decays, _BORROWED), decays)
+    shares = np.where(borrowed & (decays == _BORROWED), _BORROWED * shares, shares)
     needed = _reductions(shares, totals, decays > _SMOOTH)
     worst, every = needed.argmin(axis=0), np.arange(shares.shape[1])
     needed, decay = needed[worst, every], decays[worst, every]

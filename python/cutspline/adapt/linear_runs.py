@@ -26,7 +26,7 @@ from .refinement import Trial, refine
 # Times that the user did not list may be less accurate by the first factor, and before the second's
 # share of the run less still. Or else the thin layers of the first instants would decide its cost.
 _UNLISTED, _EARLY = 30, 0.2
-_LENIENCE = 5  # a refined grid that misses only such early aims, by this much, is not redone
+_LENIENCE = 4  # a refined grid that misses only those aims, by this much, is not redone
 _SMALL = 500  # unknowns, below which more rows cost less than asking whether they are needed
 _LOOSEST = 3e-4  # in time alone, where accuracy is cheap
 _ESTIMATED_FRAMES = 16  # of a solution that only relaxes, whose errors change slowly with log t
@@ -75,8 +75,7 @@ def solve_linear_run(
         estimate = trajectory_errors(equation, trajectory, schedule)
         equation.factorizations = len(trajectory.solvers)
         trajectory.solvers.clear()  # the next attempt needs the room
-        early = aims > _UNLISTED * goal.target
-        lenience = np.where(early & (last is not None), _LENIENCE, 1)
+        lenience = np.where((aims > goal.target) & (last is not None), _LENIENCE, 1)
         return Trial(LinearRun(equation, trajectory), estimate, lenience * aims)
 
     if fixed or resumed:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Bools, Floats
 from ..space.elements import FittedElements
 from .discretization import Site
 from .estimate import Estimate
@@ -110,7 +110,8 @@ def _by_site(
     face_energies: Floats,
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
     """For each element: its squared error, the energy of that, and the decay of its modes."""
-    first = 0
+    first, held = 0, np.zeros(on_faces.shape[1] + 1, dtype=bool)  # the last stands for outside
+    held[operator.face_elements[: max((rows.stop for rows in operator.rows.values()), default=0)]] = True
     for site, tensor, density in zip(operator.form.sites, operator.tensors, shift, strict=True):
         space, own = elements_of(site), squares[:, site.dofs]
         span, start = slice(first, first + len(space.degrees)), space.offsets[:-1]
@@ -121,7 +122,7 @@ def _by_site(
         fastest = _FASTEST_LAYER if layered else _FASTEST
         ratio = np.clip(last / np.maximum(before, 1e-300), fastest**2, _SLOWEST**2)
         rest = ratio / (1 - ratio)
-        errors = rest * (_in_layers(space, own, last, before) if layered else last)
+        errors = rest * (_in_layers(space, own, last, before, held[span]) if layered else last)
         errors += on_faces[:, span]
         energies = rest * np.add.reduceat(highest * space.energies, start, axis=1)
         energies += face_energies[:, span]
@@ -136,13 +137,14 @@ def _by_site(
         first = span.stop
 
 
-def _in_layers(space: FittedElements, squares: Floats, last: Floats, before: Floats) -> Floats:
+def _in_layers(space: FittedElements, squares: Floats, last: Floats, before: Floats, held: Bools) -> Floats:
     """What to take for the `last` modes, where a solution is steepest along the boundary."""
     earlier = np.add.reduceat(squares * (space.depths == 2), space.offsets[:-1], axis=1)
     # They may be small by chance, which the trend shows unless corner functions break it.
     trend = _SPEEDING**2 * before * np.minimum(before / np.maximum(earlier, 1e-300), _STEEP**2)
     trend *= np.diff(space.enrichment.start) == 0
-    return np.interp(space.degrees, _ECHO_DEGREES, (1, _ECHO)) ** 2 * np.maximum(last, trend)
+    echo = np.where(held, np.interp(space.degrees, _ECHO_DEGREES, (1, _ECHO)), 1)
+    return np.asarray(echo**2 * np.maximum(last, trend))
 
 
 def _add_ripples(space: FittedElements, squares: Floats, errors: Floats, energies: Floats) -> None:

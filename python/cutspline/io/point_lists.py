@@ -136,7 +136,7 @@ def _rows(lines: list[str]) -> list[Row]:
         return [field.strip().strip("'") for field in fields]
 
     def score(separator: str) -> int:
-        rows = (split(line, separator) for line in sample)
+        rows = (split(line, separator) for line in sample if separator in line + " ")
         # A space within a number can only group its thousands.
         return sum(
             _is_data(row) and not any(re.search(r"\d +(?!\d{3}\b)[\d+-]", f) for f in row[:2])
