@@ -13,9 +13,9 @@ import _paths  # noqa: F401
 import numpy as np
 import paper_cases
 import shapes
-from cutspline.adapt.plan import make_plan
 
 import cutspline as cs
+from cutspline.adapt.spline_plan import spline_plan
 from cutspline.forms.linear import discretize
 from cutspline.linalg import QR
 from cutspline.model.layout import lay_out
@@ -29,9 +29,9 @@ def method(cells):
 
 def our_job(cells):
     layout = lay_out(PROBLEM)
-    form = discretize(layout, make_plan(layout, method(cells), timed=False), timed=False)
-    solver = form.operator().factor([1.0], [1.0])
-    system, right = solver.system, solver.right_side(form.field("source"), form.edge())
+    form = discretize(layout, spline_plan(layout, method(cells), timed=False), timed=False)
+    solver = form.operator().prepare([1.0], [1.0])
+    system, right = solver.system, solver.right_side(form.field("source"), form.boundary())
     return lambda threads: QR(system.blocks, form.unknowns, system.damping, threads=threads).solve(
         right
     )

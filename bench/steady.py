@@ -26,11 +26,11 @@ def source(x, y, m=np):
     return 2.8 * m.sin(3 * x) * m.sin(3 * y) + 0.8 * m.exp(x + y)
 
 
-def ours(name, cells, degree):
+def ours(name, cells, degree, tol=None):
     problem = cs.Problem(
         getattr(shapes, name)(), 0.1, decay=1, source=source, boundary=cs.Dirichlet(exact)
     )
-    return cs.solve(problem, cs.Method(cells, degree, threads=1))
+    return cs.solve(problem, cs.Method(cells, degree, threads=1), tol=tol)
 
 
 def theirs(name, size, order, condense):
@@ -54,7 +54,8 @@ def theirs(name, size, order, condense):
 
 def our_trials(name):
     domain = getattr(shapes, name)()
-    for setting in itertools.product((1, 2, 3, 4, 6, 8), range(6, 17)):
+    tolerances = [(None, None, 10 ** (-k / 2)) for k in range(10, 21)]
+    for setting in *itertools.product((1, 2, 3, 4), range(8, 17)), *tolerances:
         job = functools.partial(ours, name, *setting)
         error = shapes.error(job(), exact, domain, count=101)
         yield _measure.best_times([job], 3)[0], error, setting, job
@@ -85,7 +86,7 @@ def main():
             own, peer, plain = _measure.best_times([best[0][3], best[1][3], default], 60)
             print(
                 f"{name} to {accuracy:g}: cutspline {1e3 * own:.2f} ms (cells, "
-                f"degree {best[0][2]}; "
+                f"degree, tol {best[0][2]}; "
                 f"error {best[0][1]:.1e}), NGSolve {1e3 * peer:.2f} ms ((size, safety), order "
                 f"{best[1][2]}; error {best[1][1]:.1e}), ratio {peer / own:.2f}"
             )

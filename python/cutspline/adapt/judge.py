@@ -9,7 +9,7 @@ from .._log import log
 from ..forms.discretization import Discretization
 from ..forms.estimate import Estimate
 from ..forms.linear import discretize
-from ..model.method import Method
+from ..model.method import Method, needs_collocation
 from ..model.symmetry import is_symmetric
 from .defaults import Goal
 from .refinement import Trial, first_plan, refine
@@ -17,7 +17,8 @@ from .refinement import Trial, first_plan, refine
 _BETTER = 0.4  # the judge's own error, as a share of the distance
 _FINEST = 1e-11  # what elements reach before round-off
 _LEAST_BUDGET = 4000  # unknowns; beyond that, no more than the splines are worth
-_SAFETY = 1.3
+_SAFETY = 1.3  # for what the judge shares with the splines, such as the data's samples
+_FEW = 400  # unknowns
 
 _JUDGED_FRAMES = 5
 
@@ -31,7 +32,12 @@ def judge(
     """`guess` is the splines' estimate from their residual; `coefficients` has a row a frame."""
     form = guess.form
     layout, timed = form.layout, form.timed
-    if not is_symmetric(layout):  # elements cannot solve it
+    method = form.plan.method
+    smooth = (
+        form.plan.rows == "collocation" and method.rows is None and not needs_collocation(method)
+    )
+    # Elements cannot solve the first kind, and would take longer over the second.
+    if not is_symmetric(layout) or (smooth and form.unknowns < _FEW):
         finer = discretize(layout, form.plan.halved(), timed=timed)
         norms = distances(form, coefficients, finer, reference(finer, guess.relative)[0])
         return guess.judged(norms * [1.5, 1])

@@ -20,6 +20,7 @@ _STRAIGHT = 1e-6  # a smaller turn, in radians, is none
 _RIPPLE = 0.08  # a few times the relative error that a neglected corner leaves; see element_errors
 _WHOLE = 1e-4  # an exponent this near to a whole number gets a logarithm instead
 _GRADED = 0.9  # gets a graded rule; Green's formula mends a plain one for the Laplacian alone
+_MENDED = 1.8  # gets that formula
 _MOST_JUNCTIONS = 400  # each takes a small eigenproblem
 _LARGEST_HOLE = 0.35  # radius over the size of the shape; around a larger one is only a wall
 _ROUND = 1.5  # a hole whose radius varies by less than this factor gets multipoles
@@ -101,6 +102,13 @@ def _find(layout: Layout, parts: range, target: float, duration: float | None) -
         t is None or not t.isotropic for t in (layout.parts[k].diffusivity.constant for k in parts)
     ):
         exponents = np.minimum(exponents, _GRADED)
+    # Between sides that hold one number the gradient vanishes, and so does a plain rule's error.
+    level = np.ones(len(arcs), dtype=bool)
+    for part in (layout.parts[k] for k in parts):
+        known = [isinstance(c, Dirichlet) and not callable(c.given[1]) for c in part.conditions]
+        level &= np.array([*known, False])[part.condition]
+    sloped = (~(level[vertices.before[listed]] & level[vertices.after[listed]])).nonzero()[0]
+    exponents[sloped] = np.minimum(exponents[sloped], _MENDED)
     exponents[len(listed) :] = -2
     # Between two sharp corners, a short side shapes the solution on its own scale.
     side = arcs.lengths[vertices.after[listed]]

@@ -111,7 +111,9 @@ def _by_site(
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
     """For each element: its squared error, the energy of that, and the decay of its modes."""
     first, held = 0, np.zeros(on_faces.shape[1] + 1, dtype=bool)  # the last stands for outside
-    held[operator.face_elements[: max((rows.stop for rows in operator.rows.values()), default=0)]] = True
+    held[
+        operator.face_elements[: max((rows.stop for rows in operator.rows.values()), default=0)]
+    ] = True
     for site, tensor, density in zip(operator.form.sites, operator.tensors, shift, strict=True):
         space, own = elements_of(site), squares[:, site.dofs]
         span, start = slice(first, first + len(space.degrees)), space.offsets[:-1]
@@ -137,7 +139,9 @@ def _by_site(
         first = span.stop
 
 
-def _in_layers(space: FittedElements, squares: Floats, last: Floats, before: Floats, held: Bools) -> Floats:
+def _in_layers(
+    space: FittedElements, squares: Floats, last: Floats, before: Floats, held: Bools
+) -> Floats:
     """What to take for the `last` modes, where a solution is steepest along the boundary."""
     earlier = np.add.reduceat(squares * (space.depths == 2), space.offsets[:-1], axis=1)
     # They may be small by chance, which the trend shows unless corner functions break it.
