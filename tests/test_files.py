@@ -207,9 +207,20 @@ def leaves(item):
             yield item, key
 
 
-def test_inconsistent_content_is_refused(tmp_path):
+def test_version_2_files():
+    u, run = (cs.load(DATA / f"v2-{kind}.cutspline") for kind in ("solution", "run"))
+    assert u.integral() == pytest.approx(0.2140758, rel=1e-4) and 0 < u.error_estimate < 1e-4
+    assert u.flux() == pytest.approx(3)
+    assert u(0.5, 0.5) == pytest.approx(0.1023623, rel=1e-3)
+    for t in 0.25, 1:
+        assert run.at(t)(0.3, 0.1) == pytest.approx(cs.mittag_leffler(-np.sqrt(t), 0.5), rel=1e-4)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_inconsistent_content_is_refused(version, tmp_path, monkeypatch):
     path = tmp_path / "file"
-    content = archive.read(DATA / "v1-solution.cutspline", "solution")[1]
+    content = archive.read(DATA / f"v{version}-solution.cutspline", "solution")[1]
+    monkeypatch.setattr(archive, "VERSION", version)
     for holder, key in list(leaves(content)):
         good, wrong = holder[key], [np.zeros((1, 1, 1, 1)), "text", -7]
         if isinstance(good, np.ndarray) and good.dtype.kind == "i":

@@ -18,7 +18,7 @@ from .signals import Inseparable, Signal, first_breaks, fit_signal
 
 _MOST_GROWTH = 4.0  # e-folds over the run; the contour would magnify its own error by more
 _STRAIGHT = 1e-11  # what round-off leaves of a linear reaction's curvature
-_PROBED_TIMES = 128
+_PROBED_TIMES = 128  # as many as show a run to its probes
 _PROBES = 1e-6, 0.37, 1.9, 1e3, 1e9  # sizes of u at which a reaction must be the same line
 
 

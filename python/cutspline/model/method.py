@@ -17,6 +17,8 @@ MOST_DEGREE = 16
 class Method:
     """Every option left as None is chosen from the problem.
 
+    With no option but `threads`, the space is elements of high degree. Any other asks for splines.
+
     cells: along each axis of the bounding box, or a pair. Giving it turns adaptive refinement off.
     degree: of the B-splines, 2 to 16.
     grid: the grid lines (x, y) themselves, in place of `cells`. They must cover the domain.

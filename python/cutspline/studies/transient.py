@@ -54,7 +54,7 @@ def evolve(
     tol: the relative error of grid and time together, at t_end and in `save_at`; by default 1e-6.
         A grid given in `method` is kept. `jumps` lists the times at which data changes abruptly.
     save_at: the times to keep, besides t_end. By default every step if there are at most 256,
-        and otherwise 200 equal intervals.
+        and otherwise 200 equal intervals, which may be less accurate than times that are listed.
     probes: {name: point or function of a solution}, recorded at every step in `run.probes`.
     callback: gets each step's solution, and stops the run by returning True.
     checkpoint: a file to save the state in every `checkpoint_every` seconds, and to resume from.
