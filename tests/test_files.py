@@ -211,7 +211,7 @@ def test_version_2_files():
     u, run = (cs.load(DATA / f"v2-{kind}.cutspline") for kind in ("solution", "run"))
     assert u.integral() == pytest.approx(0.2140758, rel=1e-4) and 0 < u.error_estimate < 1e-4
     assert u.flux() == pytest.approx(3)
-    assert u(0.5, 0.5) == pytest.approx(0.1023623, rel=1e-3)
+    assert u(0.5, 0.5) == pytest.approx(0.1310530, rel=1e-3)  # by NGSolve
     for t in 0.25, 1:
         assert run.at(t)(0.3, 0.1) == pytest.approx(cs.mittag_leffler(-np.sqrt(t), 0.5), rel=1e-4)
 
