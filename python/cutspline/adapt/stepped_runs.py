@@ -139,6 +139,9 @@ def space_errors(equation: Equation, steps: Sequence[Step]) -> Estimate:
 def time_errors(equation: Equation, schedule: Schedule, values: Floats, steps: int) -> Floats:
     """For each saved time and part, from a run with longer steps, or failing that shorter ones."""
     rate, steps = schedule.convergence(equation.orders), schedule.steps or steps
+    errors = np.maximum(equation.part_norms(values), equation.initial_errors()[:, 1])
+    sizes = equation.part_norms(values)
+    sizes = np.maximum(sizes, FLOOR * errors.max(axis=0)) + 1e-300
     for other in schedule.companions():
         stepper, output = other.stepper(equation), Output(other.times, min(equation.orders))
         output.add(0.0, equation.initial)
@@ -154,6 +157,11 @@ def time_errors(equation: Equation, schedule: Schedule, values: Floats, steps: i
         misses = equation.part_norms(np.array(output.so_far()) - values)
         # Where longer steps are far off, they say nothing about these.
         lost = gain > 1 and misses[-1].max() > 0.1 * equation.part_norms(values[-1:]).max()
-        if not (0.6 < gain < 2 or (lost and steps > 8)):
-            return np.asarray(_SAFETY * misses / abs(gain - 1))
-    return np.maximum(equation.part_norms(values), equation.initial_errors()[:, 1])
+        if 0.6 < gain < 2 or (lost and steps > 8):
+            continue
+        errors = np.asarray(_SAFETY * misses / abs(gain - 1))
+        # Only shorter steps can confirm that a run magnifies errors beyond its tol.
+        watched = schedule.is_watched(schedule.times)
+        if gain < 1 or not (errors > (schedule.tol or np.inf) * sizes)[watched].any():
+            break
+    return errors
