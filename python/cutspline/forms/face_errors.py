@@ -55,7 +55,9 @@ def _totals(squares: Floats, element: Ints, count: int) -> Floats:
     frames = len(squares)
     if not len(element):
         return np.zeros((frames, count))
-    first = np.append(0, (element[1:] != element[:-1]).nonzero()[0] + 1)
+    starts = np.ones(len(element), dtype=bool)
+    np.not_equal(element[1:], element[:-1], starts[1:])
+    first = starts.nonzero()[0]
     index = element[first] + count * np.arange(frames)[:, None]
     sums = np.add.reduceat(squares, first, axis=1)
     totals = np.bincount(index.ravel(), sums.ravel(), frames * count)

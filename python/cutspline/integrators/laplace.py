@@ -122,7 +122,8 @@ class Trajectory:
         shifts = []
         for site in self.form.sites:
             rate = site.decay - (self._jacobian.diagonal[site.span] if self._jacobian else 0.0)
-            rate = float(np.max(rate)) if np.ptp(rate) <= 1e-9 * np.max(np.abs(rate)) else rate
+            if isinstance(rate, np.ndarray) and np.ptp(rate) <= 1e-9 * np.abs(rate).max():
+                rate = float(rate.max())
             shifts.append(s**site.part.problem.order + rate * (rate > 0))
         with stage("factored %d unknowns for s = %.3g", self.form.unknowns, s):
             return self.form.operator().prepare(shifts, [1.0] * len(shifts))

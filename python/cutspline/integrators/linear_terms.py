@@ -55,6 +55,8 @@ class LinearReaction:
 
 def growth_rate(form: WeakForm, jacobian: Jacobian | None, duration: float) -> float:
     """A bound on the poles of the transform, which must all be real; or Inseparable."""
+    if jacobian is None and all(isinstance(s.decay, float) and s.decay >= 0 for s in form.sites):
+        return 0.0
     rates = np.diag(
         [np.max((jacobian.diagonal[s.span] if jacobian else 0.0) - s.decay) for s in form.sites]
     )

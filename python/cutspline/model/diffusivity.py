@@ -36,6 +36,8 @@ class Tensor:
         return (self.xx + self.yy) / 2
 
     def times(self, vectors: Floats) -> Floats:
+        if self.uniform and self.isotropic:
+            return self.xx * vectors
         x, y = vectors[:, 0], vectors[:, 1]
         return np.stack((self.xx * x + self.xy * y, self.xy * x + self.yy * y), axis=1)
 

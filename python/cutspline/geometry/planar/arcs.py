@@ -155,6 +155,11 @@ class Arcs:
     def derivative(self, index: Ints, s: Floats, order: int = 1) -> Floats:
         """The derivative (k, 2) with respect to s."""
         count = self.degree + 1 - order
+        if self.degree == 1 and order < 2:
+            slope = self.coefficients[:, 1].take(index, axis=0)
+            return (
+                slope if order else np.asarray(slope * s[:, None] + self.start.take(index, axis=0))
+            )
         result = np.zeros((len(index), 2))
         if count <= 0:
             return result
