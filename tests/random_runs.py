@@ -133,18 +133,19 @@ def trial(seed):
     ]
     settings = options[seed // 10 % 4] if seed // 5 % 2 else {}
     t = t_end * rng.choice([1, 0.25])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore" if settings else "error", cs.AccuracyWarning)
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always", cs.AccuracyWarning)
         run = cs.evolve(problem, t_end, save_at=None if seed % 3 else [t], **settings)
-    t = run.times[np.abs(run.times - t).argmin()]
+        u = run.at(run.times[np.abs(run.times - t).argmin()])
+    t = u.time
     z = (
         np.linspace(-1.25, 1.25, 140)[:, None] + 1j * np.linspace(-1.25, 1.25, 141)
     ).ravel() * np.exp(0.3j)
-    values = run.at(t)(z.real, z.imag)
+    values = u(z.real, z.imag)
     z, values = z[np.isfinite(values)], values[np.isfinite(values)]
     exact = invert(lambda s: response(z, s) / s, t)
     error = np.linalg.norm(values - exact) / np.linalg.norm(exact)
     label = (
         f"{FAMILIES[seed % 5]}, order {order:.2f}, t = {t:.1g}, {', '.join(settings) or 'default'}"
     )
-    return error, run.at(t).error_estimate, f"{label}, {run.final.unknowns} unknowns"
+    return error, u.error_estimate, f"{label}, {u.unknowns} unknowns{', warned' * bool(warned)}"

@@ -142,7 +142,7 @@ def test_polygon_with_hundreds_of_vertices():
         17,
         23,
         27,
-        *(pytest.param(k, marks=pytest.mark.slow) for k in (10, 19, 28)),
+        *(pytest.param(k, marks=pytest.mark.slow) for k in (10, 19, 28, 62)),
     ],
 )
 def test_error_estimate_on_random_problems(seed):

@@ -24,6 +24,7 @@ _ECHO_DEGREES, _ECHO = (9, 13), 3.2
 # A polygon of sides h and turns a departs from a smooth curve by a wave of height a h / 2 pi^2.
 # These are the L2 norm and the energy of the response for each corner, over a h^2 and (a h)^2.
 _RIPPLE, _RIPPLE_ENERGY = 0.012, 0.012
+_RULES = 0.03  # of the accuracy asked of rules at corners, what they leave in the solution
 _ROUND_OFF = 1e-14
 
 
@@ -57,6 +58,11 @@ def element_errors(
     boundary = np.concatenate((boundary, np.zeros((2, form.boundary_points))))
     squares = np.concatenate((frames / unit, adjoints / reach)) ** 2
     faces = face_errors(operator, np.concatenate((coefficients, adjoints)), boundary, both, shift)
+    doubt = (
+        form.doubt
+        + _ROUND_OFF
+        + _RULES * 10**-form.plan.digits * any(map(len, form.plan.singularities))
+    )
     local, decay, norms = [], [], np.empty((len(frames), len(form.sites), 2))
     for k, (errors, energies, ratio) in enumerate(_by_site(operator, shift, squares, *faces)):
         pollution = np.sqrt(energies[:-2] * energies[-2:].max(axis=0)) * reach
@@ -64,7 +70,7 @@ def element_errors(
             form, form.sites[k], squares[:-2]
         ) + pollution * pollution.sum(axis=1, keepdims=True)
         sizes = np.sqrt(squares[:-2, form.sites[k].dofs].sum(axis=1))
-        norms[:, k, 0] = np.sqrt(errors.sum(axis=1)) + (form.doubt + _ROUND_OFF) * sizes
+        norms[:, k, 0] = np.sqrt(errors.sum(axis=1)) + doubt * sizes
         norms[:, k, 1] = sizes
         local.append(unit * np.sqrt(errors))
         decay.append(ratio[:-2])
