@@ -174,3 +174,15 @@ def test_an_image_that_does_not_tile_says_so():
     with pytest.warns(UserWarning) as caught:
         cs.effective_diffusivity(cs.read_image(steps, smooth=0), tol=0.05)
     assert "does not tile: 33%" in str(caught[0].message)  # 4 of 8 + 4 pixels
+
+
+def test_splines_take_over_on_long_boundaries(monkeypatch):
+    medium = cs.Rectangle((0, 0), (1, 1)) - cs.Disk((0.5, 0.5), 0.3)
+    few = cs.effective_diffusivity(medium)
+    monkeypatch.setattr("cutspline.studies.effective._MOST_ARCS", 0)
+    many = cs.effective_diffusivity(medium)
+    assert many.fields[0].unknowns != few.fields[0].unknowns
+    # Rayleigh's series for a square array of holes.
+    share = np.pi * 0.3**2
+    exact = 1 - 2 * share / (1 + share - 0.305827 * share**4)
+    np.testing.assert_allclose([few.tensor[0, 0], many.tensor[0, 0]], exact, rtol=1e-3)

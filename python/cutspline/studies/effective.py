@@ -25,6 +25,7 @@ from .cell_problems import CellProblems, CellSolution
 _CUT_OUT = 0.15  # a larger share of unmatched edge is more than the roughness of pixels
 _AIM, _TOLERATED = 1e-3, 1e-2  # with no tol: try for the first, and insist on the second
 _EASY_UNKNOWNS, _MOST_UNKNOWNS = 150_000, 2_500_000
+_MOST_ARCS = 30_000  # beyond these, elements are no quicker than splines, in thrice the memory
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -144,7 +145,7 @@ def _converge(
 ) -> Trial[CellSolution]:
     aim = tol or _AIM
     # The error of an energy is the square of its field's, so a rough field will do.
-    if uses_elements(layout, method):
+    if uses_elements(layout, method) and sum(len(p.arcs) for p in layout.parts) < _MOST_ARCS:
         plan = first_plan(layout, method, Goal(aim**0.75, _MOST_UNKNOWNS))
     else:
         if layout.traced and method.degree is None and aim > 1e-4:
