@@ -100,7 +100,8 @@ class CellProblems:
             if isinstance(patch.law, Link):
                 boundary[:, patch.span] = -patch.law.shift[axes, None]
         slowest = min(float(np.min(t.mean)) for t in operator.tensors) / form.layout.size**2
-        solver = operator.prepare([_ANCHOR * slowest] * len(form.sites), [1.0] * len(form.sites))
+        anchor = _ANCHOR * slowest * isinstance(operator, GalerkinOperator)  # a QR regularizes
+        solver = operator.prepare([anchor] * len(form.sites), [1.0] * len(form.sites))
         loads = np.array([operator.boundary_load(row) for row in boundary])
         coefficients, residuals = np.zeros_like(loads), loads
         for _ in range(_SWEEPS):
@@ -141,7 +142,7 @@ class CellProblems:
         errors, change = np.ones((len(values), len(form.sites), 2)), values
         if last is not None:
             # The level of a periodic field is arbitrary, but alike on both grids.
-            errors = distances(last.form, last.result.coefficients, form, coefficients)
+            errors = distances(form, coefficients, last.form, last.result.coefficients)
             change = np.abs(np.diag(last.result.tensor) * self.cell.area - values)
         norms = np.zeros_like(errors)
         norms[:, 0] = np.column_stack((change, values))
