@@ -1,5 +1,7 @@
 """A domain laid over a grid."""
 
+import abc
+
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints
@@ -21,21 +23,16 @@ def snapping_tolerance(arcs: Arcs) -> float:
     return max(arcs.tolerance, 1e-10 * arcs.size)
 
 
-class CutCells:
-    """Elements are the leaves that the domain enters.
+class Cut(abc.ABC):
+    """A shape of any dimension on a grid. Elements are the leaves that it enters.
 
-    With `separate`, each connected piece of the domain in a leaf is an element of its own.
+    With `separate`, each connected piece of the shape in a leaf is an element of its own.
     """
 
-    def __init__(self, arcs: Arcs, grid: Grid, *, separate: bool) -> None:
-        self.arcs = arcs
-        self.grid = grid
-        self.separate = separate
-        self.tolerance = snapping_tolerance(arcs)
-        cells = *grid.lines, grid.lower, grid.upper, grid.child
-        self.native = core.Cut(arcs.coefficients, arcs.following, *cells, self.tolerance, separate)
-        self.nodes, self.piece_element, self.trapezoid_element = self.native.elements()
-        self.pieces = Pieces(*self.native.pieces())
+    grid: Grid
+    separate: bool
+    tolerance: float  # a boundary this close to a grid line is on it
+    nodes: Ints  # each element's leaf
 
     def __len__(self) -> int:
         return len(self.nodes)
@@ -60,6 +57,39 @@ class CutCells:
     def sides(self) -> Floats:
         return self.upper - self.lower
 
+    @property
+    @abc.abstractmethod
+    def neighbours(self) -> list[tuple[Ints, Ints]]:
+        """For each axis, the pairs of elements where the second continues the first."""
+
+    @property
+    @abc.abstractmethod
+    def body(self) -> Ints:
+        """Which connected part of the shape each element belongs to."""
+
+    @property
+    @abc.abstractmethod
+    def extents(self) -> Floats:
+        """The sides of each element's bounding box."""
+
+    @abc.abstractmethod
+    def locate(self, points: Floats) -> Ints:
+        """The element of each point, which must lie in the shape or within round-off of it."""
+
+
+class CutCells(Cut):
+    """In the plane: the boundary as pieces of arcs, and each element as trapezoids."""
+
+    def __init__(self, arcs: Arcs, grid: Grid, *, separate: bool) -> None:
+        self.arcs = arcs
+        self.grid = grid
+        self.separate = separate
+        self.tolerance = snapping_tolerance(arcs)
+        cells = *grid.lines, grid.lower, grid.upper, grid.child
+        self.native = core.Cut(arcs.coefficients, arcs.following, *cells, self.tolerance, separate)
+        self.nodes, self.piece_element, self.trapezoid_element = self.native.elements()
+        self.pieces = Pieces(*self.native.pieces())
+
     @cached_property
     def is_cut(self) -> Bools:
         """For each node of the grid."""
@@ -71,7 +101,6 @@ class CutCells:
 
     @cached_property
     def neighbours(self) -> list[tuple[Ints, Ints]]:
-        """For each axis, the pairs of elements where the second continues the first."""
         result = []
         for axis in 0, 1:
             a, b = self.trapezoid_element[self.native.touching(axis).T]
@@ -80,7 +109,6 @@ class CutCells:
 
     @cached_property
     def body(self) -> Ints:
-        """Which connected part of the domain each element belongs to."""
         pairs = np.concatenate((self.native.touching(0), self.native.touching(1)))
         return components(len(self), *self.trapezoid_element[pairs.T])
 
@@ -92,12 +120,10 @@ class CutCells:
 
     @cached_property
     def extents(self) -> Floats:
-        """Width and height of each element's bounding box."""
         low, high = np.full((2, len(self), 2), np.inf)
         np.minimum.at(low, self.trapezoid_element, self.trapezoids.boxes[0])
         np.minimum.at(high, self.trapezoid_element, -self.trapezoids.boxes[1])
         return np.asarray(np.maximum(-high - low, self.tolerance))
 
     def locate(self, points: Floats) -> Ints:
-        """The element of each point, which must lie in the domain or within round-off of it."""
         return self.native.locate(points)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._arrays import Bools, Floats, expand_ranges
+from ..shape import Shape
 from ._booleans import combine
 from ._inputs import as_floats, as_point
 from ._polynomials import EPS
@@ -27,10 +28,10 @@ _WHY_EMPTY = {
 }
 
 
-class Domain:
+class Domain(Shape):
     """A closed region, with any number of parts and holes. Combine them with |, & and -."""
 
-    traced = False  # whether it comes from an image, whose finest bends are noise
+    dimension = 2
 
     def __init__(self, arcs: Arcs) -> None:
         if not isinstance(arcs, Arcs):

@@ -1,0 +1,18 @@
+"""What a shape of any dimension offers."""
+
+import abc
+from typing import Any, ClassVar
+
+
+class Shape(abc.ABC):
+    dimension: ClassVar[int]
+    traced = False  # whether it comes from an image, whose finest bends are noise
+
+    @property
+    @abc.abstractmethod
+    def bounds(self) -> "Shape":
+        """The smallest box around the shape."""
+
+    @abc.abstractmethod
+    def contains(self, *coordinates: Any, **named: Any) -> Any:
+        """Whether points lie in the shape or on its boundary; one array for each axis."""
