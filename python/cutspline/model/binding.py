@@ -65,6 +65,12 @@ def required_names(function: Any) -> list[str]:
     return [p.name for p in parameters(function) or () if p.required]
 
 
+def names_time(datum: Any) -> bool:
+    """For a datum of x and y that may also take t, by that name or as a third argument."""
+    names = [p.name for p in parameters(datum) or ()] if callable(datum) else []
+    return "t" in names or (bool(names) and len(required_names(datum)) == 3)
+
+
 def bind(
     name: str, function: Any, offered: tuple[str, ...], usual: tuple[str, ...] | None = None
 ) -> Binding:

@@ -7,7 +7,7 @@ from typing import Any
 from .._cached import cached_property
 from ..geometry import Rectangle
 from . import data
-from .binding import parameters, required_names
+from .binding import names_time
 from .data import Data
 from .portable import Portable
 
@@ -72,8 +72,7 @@ class Robin(Condition):
     @property
     def varying(self) -> bool:
         """Whether the transfer depends on time. Unlike data, it need not take t in a run."""
-        names = [p.name for p in parameters(self.transfer) or ()] if callable(self.transfer) else []
-        return "t" in names or (bool(names) and len(required_names(self.transfer)) == 3)
+        return names_time(self.transfer)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -11,6 +11,7 @@ from .._arrays import Floats
 from ..errors import warn_accuracy
 from ..geometry import Domain
 from . import data
+from .binding import names_time
 from .conditions import Condition, Periodic
 from .data import Data
 from .diffusivity import Diffusivity
@@ -89,13 +90,21 @@ def _pair(velocity: Any) -> Any:
     return velocity
 
 
-def velocity_at(problem: Problem, x: Floats, y: Floats) -> Floats:
+def velocity_varies(problem: Problem) -> bool:
+    """Whether it depends on time. Unlike data, it need not take t in a run."""
+    velocity = problem.velocity
+    return any(map(names_time, [velocity] if callable(velocity) else velocity or ()))
+
+
+def velocity_at(problem: Problem, x: Floats, y: Floats, t: float | None = None) -> Floats:
     result = np.zeros((len(x), 2))
     velocity = problem.velocity
     if callable(velocity):
-        for axis, values in enumerate(_pair(data.call("velocity", velocity, data.SPACE, x, y))):
-            result[:, axis] = data.finite("velocity", values, x, y)
+        timed = t is not None and names_time(velocity)
+        given = (data.SPACE_TIME, x, y, t) if timed else (data.SPACE, x, y)
+        for axis, values in enumerate(_pair(data.call("velocity", velocity, *given))):
+            result[:, axis] = data.finite("velocity", values, x, y, t)
     elif velocity is not None:
-        for axis, component in enumerate(velocity):
-            result[:, axis] = data.evaluate("velocity", component, x, y)
+        for axis, own in enumerate(velocity):
+            result[:, axis] = data.evaluate("velocity", own, x, y, t if names_time(own) else None)
     return result
