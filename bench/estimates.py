@@ -1,6 +1,7 @@
 """The error estimate against the true error, on seeded random problems with known solutions.
 
-Half are steady. The others are runs whose initial values disagree with their boundary.
+There are three studies: steady problems, linear runs whose initial values disagree with their
+boundary, and nonlinear runs.
 """
 
 import argparse
@@ -10,8 +11,16 @@ import os
 import _measure  # noqa: F401
 import _paths  # noqa: F401
 import numpy as np
+import random_nonlinear
 import random_problems
 import random_runs
+
+# Each study's trial, its number of seeds, and which of them have no settings.
+STUDIES = {
+    "steady": (random_problems.trial, 200, lambda k: k % 2 == 0),
+    "runs": (random_runs.trial, 200, lambda k: k // 5 % 2 == 0),
+    "nonlinear": (random_nonlinear.trial, 100, random_nonlinear.is_default),
+}
 
 
 def study(pool, kind, trial, count, is_default):
@@ -30,13 +39,18 @@ def study(pool, kind, trial, count, is_default):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("count", type=int, nargs="?", default=400)
-    count = parser.parse_args().count // 2
+    parser.add_argument("count", type=int, nargs="?", default=500, help="of all three together")
+    parser.add_argument("--only", nargs="+", choices=STUDIES, default=list(STUDIES))
+    parser.add_argument("--processes", type=int)
+    arguments = parser.parse_args()
     os.environ["CUTSPLINE_THREADS"] = "1"
-    with concurrent.futures.ProcessPoolExecutor() as pool:
-        steady = study(pool, "steady", random_problems.trial, count, lambda k: k % 2 == 0)
-        runs = study(pool, "runs", random_runs.trial, count, lambda k: k // 5 % 2 == 0)
-    print(steady, runs, sep="\n")
+    total, summaries = sum(count for _, count, _ in STUDIES.values()), []
+    with concurrent.futures.ProcessPoolExecutor(arguments.processes) as pool:
+        for kind in arguments.only:
+            trial, count, is_default = STUDIES[kind]
+            count = max(1, count * arguments.count // total)
+            summaries.append(study(pool, kind, trial, count, is_default))
+    print(*summaries, sep="\n")
 
 
 if __name__ == "__main__":
