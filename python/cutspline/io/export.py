@@ -26,7 +26,7 @@ def export_run(run: Series, target: FilePath, resolution: int | None) -> list[Pa
     path = Path(target)
     with replacing_together() as create:
         if _suffix(path, "run", ".pvd") == ".pvd":
-            return vtk.write_series(create, path, run.frames, _mesh(run.frames[-1], resolution))
+            return vtk.write_series(create, path, run.frames, lambda f: _mesh(f, resolution))
         # With 200 saved times, this default stays within a spreadsheet's million rows.
         tables.write_values(create, path, run.frames, 51 if resolution is None else resolution)
         if not run.probes:

@@ -1,7 +1,7 @@
 """VTK's XML files: an unstructured grid (.vtu), and a time series of them (.pvd)."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from .._files import Opener
-from ..space.field import Frame
+from ..space.field import Frame, stages
 from .mesh import Mesh
 
 _TRIANGLE, _QUAD = 5, 9
@@ -39,12 +39,16 @@ def write_grid(create: Opener, path: Path, frame: Frame, mesh: Mesh) -> None:
     _write(create, path, root)
 
 
-def write_series(create: Opener, path: Path, frames: Sequence[Frame], mesh: Mesh) -> list[Path]:
+def write_series(
+    create: Opener, path: Path, frames: Sequence[Frame], make_mesh: Callable[[Frame], Mesh]
+) -> list[Path]:
     root, written = _document("Collection"), [path]
-    for k, frame in enumerate(frames):
-        written.append(path.with_name(f"{path.stem}_{k:04d}.vtu"))
-        write_grid(create, written[-1], frame, mesh)
-        SubElement(root[0], "DataSet", timestep=repr(frame.time), file=written[-1].name)
+    for stage in stages(frames):
+        mesh = make_mesh(stage[0])
+        for frame in stage:
+            written.append(path.with_name(f"{path.stem}_{len(written) - 1:04d}.vtu"))
+            write_grid(create, written[-1], frame, mesh)
+            SubElement(root[0], "DataSet", timestep=repr(frame.time), file=written[-1].name)
     _write(create, path, root)  # last, so that it never lists a missing file
     return written
 

@@ -66,14 +66,18 @@ def _pictures(frames: Sequence[Frame], dpi: float, style: dict[str, Any]) -> Ite
         advice="use a lower dpi, or save fewer times",
         subject=f"an animation of {len(frames)} frames at dpi={dpi:g}",
     )
-    rasters = [Raster(field) for field in first.fields]
+    # The finest grid decides how many pixels are needed.
+    rasters = [
+        Raster(max((f.fields[k] for f in frames), key=lambda f: max(f.space.cut.grid.shape)))
+        for k in parts
+    ]
     figure = Figure((width, height), dpi, layout="constrained")
     canvas: Any = FigureCanvasAgg(figure)
     artists = []
     for ax, group in zip(figure.subplots(1, len(groups), squeeze=False)[0], groups, strict=True):
         scale = scaled(style, _extremes(frames, parts if shares_scale(style) else group))
         name = field_name(group[0], len(groups))
-        images = [rasters[k].values(first.fields[k].coefficients) for k in group]
+        images = [rasters[k].values(first.fields[k]) for k in group]
         artists += draw_group(ax, [rasters[k] for k in group], images, name, scale)
         if len(groups) > 1:
             ax.set_title(f"species {group[0]}")
@@ -82,7 +86,7 @@ def _pictures(frames: Sequence[Frame], dpi: float, style: dict[str, Any]) -> Ite
     figure.set_layout_engine("none")  # or the axes would shift with the label
     for frame, label in zip(frames, _labels(frames), strict=True):
         for artist, raster, field in zip(artists, rasters, frame.fields, strict=True):
-            artist.set_data(raster.values(field.coefficients))
+            artist.set_data(raster.values(field))
         title.set_text(label)
         canvas.draw()
         yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

@@ -9,6 +9,7 @@ from matplotlib.path import Path
 
 from .._arrays import Bools, Floats
 from ..linalg.memory import check_memory
+from ..space.field import Field
 from .isolated import Drive, bodies_at, isolated_bodies
 from .scales import extremes, scaled
 
@@ -55,13 +56,14 @@ class Raster:
         self.path = compound_path([loops[k] for k in np.flatnonzero(~masked)])
         self.masked = compound_path([loops[k] for k in np.flatnonzero(masked)])
 
-    def values(self, coefficients: Floats) -> Floats:
+    def values(self, field: Field) -> Floats:
+        """Of a field on the same domain, in any space."""
         from scipy.ndimage import distance_transform_edt
 
         image = np.full(self._inside.shape, np.nan)
         if not len(self._points):
             return image
-        image[self._inside] = self.field.space.evaluate(coefficients, self._points, [(0, 0)])[0]
+        image[self._inside] = field.space.evaluate(field.coefficients, self._points, [(0, 0)])[0]
         nearest = distance_transform_edt(~self._inside, return_distances=False, return_indices=True)
         return np.asarray(image[tuple(nearest)])
 
@@ -156,7 +158,7 @@ def draw_fields(
             f"this solution needs {len(groups)} axes; plot one species with solution[k].plot(ax)"
         )
     rasters = [_rasters(fields, drive) for fields in groups]
-    images = [[r.values(r.field.coefficients) for r in group] for group in rasters]
+    images = [[r.values(r.field) for r in group] for group in rasters]
     ends = [extremes(group) for group in images]
     styles = [scaled(style, np.concatenate(ends) if shares_scale(style) else own) for own in ends]
     if ax is None:

@@ -1,4 +1,4 @@
-"""Boundary fluxes as plain data. Their pieces are the same at all times, and are stored once."""
+"""Boundary fluxes as plain data. On one space their pieces are fixed, and are stored once."""
 
 from collections.abc import Sequence
 from typing import Any

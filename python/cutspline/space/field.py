@@ -1,7 +1,9 @@
 """Functions on a space, as the plain data that files and pictures are made from."""
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
+from typing import Protocol, TypeVar
 
 from .._arrays import Floats
 from ..geometry import Domain
@@ -40,3 +42,17 @@ class Series:
     steps: int
     probe_times: Floats
     probes: dict[str, Floats]
+
+
+class _HasFields(Protocol):
+    @property
+    def fields(self) -> Sequence[Field]: ...
+
+
+_Moment = TypeVar("_Moment", bound=_HasFields)
+
+
+def stages(frames: Sequence[_Moment]) -> list[list[_Moment]]:
+    """Consecutive frames that lie on the same spaces."""
+    groups = itertools.groupby(frames, lambda frame: [id(field.space) for field in frame.fields])
+    return [list(group) for _, group in groups]
