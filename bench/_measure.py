@@ -13,20 +13,20 @@ def peak_bytes():
         return 1024 * next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
 
 
-def timed(job):
-    start = time.perf_counter()
+def timed(job, clock=time.perf_counter):
+    start = clock()
     result = job()
-    return time.perf_counter() - start, result
+    return clock() - start, result
 
 
-def best_times(jobs, rounds):
+def best_times(jobs, rounds, clock=time.perf_counter):
     """The least time of each job. They take turns, so a slow spell of the machine hits all."""
-    times = [[timed(job)[0] for job in jobs] for _ in range(rounds)]
+    times = [[timed(job, clock)[0] for job in jobs] for _ in range(rounds)]
     return [min(column) for column in zip(*times, strict=True)]
 
 
-def fastest(trials, accuracy, rounds, finalists=4):
+def fastest(trials, accuracy, rounds, finalists=4, clock=time.perf_counter):
     """Of (time, error, setting, job) tuples, the quickest that is accurate enough."""
     good = sorted((t for t in trials if t[1] <= accuracy), key=lambda t: t[0])[:finalists]
-    times = best_times([trial[3] for trial in good], rounds)
+    times = best_times([trial[3] for trial in good], rounds, clock)
     return good[times.index(min(times))]

@@ -1,6 +1,7 @@
 """Everyday problems with no settings, against NGSolve at its best for a relative L2 error of 1e-6.
 
 Needs ngsolve. Its search takes a quarter of an hour; --again times the settings found last time.
+--nonlinear gives a second table: nonlinear and driven problems, both sides aiming at 1e-4.
 """
 
 import argparse
@@ -132,6 +133,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", help="only the cases whose names have one of these")
     parser.add_argument("--again", action="store_true")
+    parser.add_argument("--nonlinear", action="store_true")
+    parser.add_argument("--peer-only", action="store_true", help="with --nonlinear: NGSolve alone")
     parser.add_argument("--alone", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if name := arguments.alone:
@@ -141,6 +144,13 @@ def main():
             json.dumps([seconds, _measure.peak_bytes(), u.error_estimate, u.integral(), u.unknowns])
         )
         return
+    if arguments.nonlinear:
+        import _nonlinear_table
+
+        _nonlinear_table.compare(arguments.words, arguments.again, arguments.peer_only)
+        return
+    if arguments.peer_only:
+        parser.error("--peer-only goes with --nonlinear")
     wanted = [n for n in (*cases.CASES, *LARGE) if any(w in n for w in arguments.words or [""])]
     if not cases.AIRFOIL.exists():
         print("no airfoil: name the folder of real files in CUTSPLINE_TEST_DATA")
