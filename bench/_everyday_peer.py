@@ -4,7 +4,7 @@ import dataclasses
 import functools
 
 import _everyday_cases as cases
-import _ngsolve  # noqa: F401
+import _ngsolve
 import ngsolve as ng
 import numpy as np
 from netgen import geom2d, meshing
@@ -34,15 +34,6 @@ def polygon(points, graded, names=None):
     for k, number in enumerate(numbers):
         ends = number, numbers[(k + 1) % len(numbers)]
         geometry.Append(["line", *ends], bc=names[k] if names else "held")
-    return geometry
-
-
-def ellipse(a, b):
-    geometry = geom2d.SplineGeometry()
-    signs = (1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)
-    numbers = [geometry.AppendPoint(a * i, b * j) for i, j in signs]
-    for k in range(0, 8, 2):
-        geometry.Append(["spline3", numbers[k], numbers[k + 1], numbers[(k + 2) % 8]], bc="held")
     return geometry
 
 
@@ -210,7 +201,7 @@ PEERS = {
         False,
     ),
     "airfoil, torsion": ([P(steady, airfoil, 0.2)], range(4), False),
-    "disc, soak": ([P(soak, P(ellipse, 1, 1), 2, 0.1, [(1, 1)], curved=True)], [0], True),
+    "disc, soak": ([P(soak, P(_ngsolve.ellipse, 1, 1), 2, 0.1, [(1, 1)], curved=True)], [0], True),
     "square, soak": ([P(soak, graded(cases.SQUARE), 1, 0.1, [(1, 1)])], [0], True),
     "L-shape, soak of order 0.7": (
         [P(soak, graded(cases.ELL, c), 2, 0.2, [(1, 0.7)]) for c in ([3], None)],
@@ -218,7 +209,7 @@ PEERS = {
         False,
     ),
     "ellipse, soak of order 0.35": (
-        [P(soak, P(ellipse, 1, 0.4), 1, 0.01, [(1, 0.35)], curved=True)],
+        [P(soak, P(_ngsolve.ellipse, 1, 0.4), 1, 0.01, [(1, 0.35)], curved=True)],
         [0],
         False,
     ),

@@ -15,6 +15,15 @@ def disc_geometry():
     return geometry
 
 
+def ellipse(a=1, b=0.4):
+    geometry = geom2d.SplineGeometry()
+    signs = (1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)
+    numbers = [geometry.AppendPoint(a * i, b * j) for i, j in signs]
+    for k in range(0, 8, 2):
+        geometry.Append(["spline3", numbers[k], numbers[k + 1], numbers[(k + 2) % 8]], bc="held")
+    return geometry
+
+
 def case_iii_geometry():
     x = 1, 0.5, 0, -0.5, -1, -0.4, 0, 1
     y = 0.9, 1.051, 1.708, 0.791, 0.511, -0.107, 0.296, 0.9
@@ -28,7 +37,7 @@ def case_iii_geometry():
     return occ.OCCGeometry(occ.Face(occ.Wire(edges)), dim=2)
 
 
-GEOMETRIES = {"disc": disc_geometry, "case_iii": case_iii_geometry}
+GEOMETRIES = {"disc": disc_geometry, "ellipse": ellipse, "case_iii": case_iii_geometry}
 
 
 def curved_mesh(name, size, order):

@@ -43,12 +43,12 @@ def our_error(name, solution):
     )
 
 
-def theirs(name, size, order, steps, corrections, kappa, separable=False):
+def theirs(name, size, order, steps, corrections, kappa, separable=False, alpha=ORDER):
     """With `separable`, this side alone uses that the data is one shape times a function of t."""
     space = ng.H1(_ngsolve.curved_mesh(name, size, order), order=order, dirichlet=".*")
     u, v = space.TnT()
     tau, shape = END / steps, ng.sin(ng.x) * ng.sin(ng.y)
-    rate, own = tau**-ORDER, tau**-ORDER * (1 + ORDER / 2)
+    rate, own = tau**-alpha, tau**-alpha * (1 + alpha / 2)
     mass = ng.BilinearForm(u * v * ng.dx).Assemble().mat
     matrix = (
         ng.BilinearForm((ng.grad(u) * ng.grad(v) + (own + kappa) * u * v) * ng.dx).Assemble().mat
@@ -74,7 +74,7 @@ def theirs(name, size, order, steps, corrections, kappa, separable=False):
         return b.copy()
 
     def solve(n, memory, load):
-        level = paper_cases.relaxation(ORDER, n * tau)
+        level = paper_cases.relaxation(alpha, n * tau)
         a[:] = memory
         mass.Mult(first, second)
         if separable:
@@ -88,10 +88,10 @@ def theirs(name, size, order, steps, corrections, kappa, separable=False):
         inverse.Mult(second, first)
         return a + field.vec.FV().NumPy()
 
-    exponents = ORDER * np.arange(1, corrections + 1)
+    exponents = alpha * np.arange(1, corrections + 1)
     numbers = np.arange(1, corrections + 1)
-    coupling = scipy.linalg.toeplitz(convolution_weights(ORDER, corrections), np.zeros(corrections))
-    coupling = rate * (coupling + StartingWeights(ORDER, exponents).derivative(numbers))
+    coupling = scipy.linalg.toeplitz(convolution_weights(alpha, corrections), np.zeros(corrections))
+    coupling = rate * (coupling + StartingWeights(alpha, exponents).derivative(numbers))
     opening, change = np.tile(initial, (corrections, 1)), 1.0
     while change > 1e-11:
         memory = (own + kappa) * opening - coupling @ (opening - initial)
@@ -99,7 +99,7 @@ def theirs(name, size, order, steps, corrections, kappa, separable=False):
             [solve(n, m, reaction(c)) for n, m, c in zip(numbers, memory, opening, strict=True)]
         )
         opening, change = new, np.abs(new - opening).max()
-    history = History(ORDER, exponents, opening - initial, steps)
+    history = History(alpha, exponents, opening - initial, steps)
     values = np.vstack((opening[:-3:-1], opening - initial))
     rates = np.array([reaction(c) for c in opening])
     rates = np.vstack((rates[:-3:-1], rates - reaction(initial)))
