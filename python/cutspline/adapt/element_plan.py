@@ -13,9 +13,10 @@ from ..model.layout import Layout
 from ..model.method import Method
 from ..space.elements import MOST_ELEMENT_DEGREE
 from ..space.grid import Grid, even_lines
-from . import features
+from . import features, layers
 from .defaults import Goal, finest_width
 from .singularities import HIGHEST_DEGREE, find_singularities
+from .spots import halve_at_spots
 
 _FEWEST_CELLS = 4  # fewer would need degrees that cost more
 _CELLS_PER_BEND = 1.5  # for each full turn that the boundaries make
@@ -71,7 +72,12 @@ def element_plan(layout: Layout, method: Method, goal: Goal) -> ElementPlan:
         min(max(round(math.sqrt(cells * a)), math.ceil(a / _MOST_STRETCH), 1), 50 * round(cells))
         for a in (aspect, 1 / aspect)
     ]
-    grid = Grid.from_lines(*map(even_lines, lower, upper, counts))
+    even, most_cells = (
+        list(map(even_lines, lower, upper, counts)),
+        budget / 2 / float(_size(degree)),
+    )
+    x, y = layers.graded_lines(layout, goal, even, degree)
+    grid = Grid.from_lines(*((x, y) if len(x) * len(y) <= most_cells else even))
     plan = ElementPlan(
         method,
         "elements",
@@ -83,7 +89,11 @@ def element_plan(layout: Layout, method: Method, goal: Goal) -> ElementPlan:
         singularities,
         min(max(digits + 1, 5), 13),
     )
-    return _part_corners(plan, budget)
+    plan = _part_corners(plan, budget)
+    if goal.moments:
+        return plan
+    plan = layers.halve_at_walls(layout, goal, plan, most_cells)
+    return halve_at_spots(layout, plan, most_cells)
 
 
 def _layer_degree(layout: Layout, goal: Goal, width: float) -> float:
