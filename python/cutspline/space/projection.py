@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints, expand_ranges
+from .._arrays import Bools, Floats, Ints, expand_ranges
+from .breaks import Patches, broken_rule, has_break, misfits, search_cost
+from .cut import CutCells
 from .elements import FittedElements
 from .quadrature import gauss
 
@@ -14,8 +16,9 @@ _POINTS = 10  # along each side of a patch, at the least
 # So many points at first cover at most this share of the shape, and are 1/100 of it apart.
 _FIRST_PATCH = 1 / 7
 _SWEEPS = 2  # the second makes up for what patches miss of corner functions
-_MOST_POINTS = 400_000  # data that jumps along a curve would take any number
-_QUARTERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])[:, :, None] / 2 + [0, 0.5]
+_MOST_POINTS = 400_000  # data that jumps along many curves would take any number
+_TRIED = 8  # patches, to see whether a search for breaks pays
+_MOST_SEARCHED = 1_000_000  # values, in looking for breaks; they take as long as those points
 
 
 class Projected(NamedTuple):
@@ -83,46 +86,117 @@ def correct_projection(
     return Projected(values, doubt / (total or 1.0), lost)
 
 
+class _Part(NamedTuple):
+    """Of a fine rule. The first axis of each array is that of `which`, the trapezoids."""
+
+    which: Ints
+    points: Floats
+    weights: Floats
+    values: Floats
+
+    def only(self, kept: Bools) -> "_Part":
+        return _Part(self.which[kept], self.points[kept], self.weights[kept], self.values[kept])
+
+    @property
+    def sizes(self) -> Floats:
+        return np.asarray(np.abs(self.weights * self.values).sum(axis=1))
+
+
+def _errors(tails: Floats, sizes: Floats) -> Floats:
+    """Gauss's rule integrates twice the degree that it interpolates, but no jump."""
+    return np.asarray(tails * np.minimum(30 * tails / np.maximum(sizes, 1e-300), 0.1))
+
+
+def _first_patches(cut: CutCells, side: int) -> Patches:
+    low, high = cut.trapezoids.boxes
+    width = _FIRST_PATCH * side / _POINTS * cut.arcs.size
+    counts = np.ceil((high - low) / width + 1e-9).astype(np.int64)
+    which, k = expand_ranges(0 * counts[:, 0], counts.prod(axis=1))
+    index = np.column_stack(np.divmod(k, counts[which, 1]))
+    return Patches(cut, which, (index[:, :, None] + [0, 1]) / counts[which, :, None])
+
+
+def _tensor_part(
+    function: Callable[[Floats], Floats], patches: Patches, side: int
+) -> tuple[_Part, Floats]:
+    """Also the values on lines from edge to edge, as (axis along the line, patch, line, point)."""
+    count = len(patches)
+    points, weights = patches.cut.native.tensor_rule(patches.which, patches.spans, side)
+    values, rim = np.split(function(np.concatenate((points, patches.rim(side)))), [len(points)])
+    values, lines = values.reshape(count, side, side), np.empty((2, count, side, side + 2))
+    lines[0, ..., 1:-1], lines[1, ..., 1:-1] = values.swapaxes(1, 2), values
+    lines[..., :: side + 1] = rim.reshape(2, count, side, 2)
+    flat = points.reshape(count, -1, 2), weights.reshape(count, -1), values.reshape(count, -1)
+    return _Part(patches.which, *flat), lines
+
+
+def _broken_part(
+    function: Callable[[Floats], Floats], patches: Patches, lines: Floats, allowed: float
+) -> tuple[_Part | None, Bools]:
+    """For those of the patches that one break crosses, and which those are."""
+    every, side = np.arange(len(patches)), lines.shape[2]
+    axis = np.abs(np.diff(lines)).sum(axis=(2, 3)).argmax(axis=0)
+    roughest = gauss(side)[0][misfits(lines[axis, every]).argmax(axis=1)]
+    broken = has_break(function, patches, axis == 0, roughest)
+    if not broken.any():
+        return None, broken
+    rule = broken_rule(function, patches[broken], axis[broken] == 0, side)
+    patch, count = every[broken][rule.patch], len(rule.patch)
+    part = _Part(
+        patches.which[patch],
+        rule.points.reshape(count, -1, 2),
+        rule.weights.reshape(count, -1),
+        rule.values.reshape(count, -1),
+    )
+    broken &= np.bincount(patch, _errors(rule.tails, part.sizes), len(every)) <= allowed
+    return part.only(broken[patch]), broken
+
+
+def _if_fruitful(
+    function: Callable[[Floats], Floats], patches: Patches, lines: Floats, allowed: float
+) -> tuple[_Part | None, Bools]:
+    """Of many patches, a few are tried first: noise and roots have no clean breaks."""
+    if len(patches) > 3 * _TRIED:
+        few = np.linspace(0, len(patches) - 1, _TRIED).astype(np.int64)
+        if 3 * _broken_part(function, patches[few], lines[:, few], allowed)[1].sum() < _TRIED:
+            return None, np.zeros(len(patches), dtype=bool)
+    return _broken_part(function, patches, lines, allowed)
+
+
 def _fine_rule(
     space: FittedElements, function: Callable[[Floats], Floats], accuracy: float, side: int
 ) -> tuple[Ints, Floats, Floats, Floats, float]:
     """Pieces, points, weights, values, and the absolute doubt."""
     cut = space.cut
-    low, high = cut.trapezoids.boxes
-    counts = np.ceil((high - low) / (_FIRST_PATCH * side / _POINTS * cut.arcs.size) + 1e-9).astype(
-        np.int64
-    )
-    which, k = expand_ranges(0 * counts[:, 0], counts.prod(axis=1))
-    index = np.column_stack(np.divmod(k, counts[which, 1]))
-    patches = (index[:, :, None] + [0, 1]) / counts[which, :, None]
-    found, spent, settled, doubt = [], 0, 0.0, 0.0
-    while len(which):
-        points, weights = cut.native.tensor_rule(which, patches, side)
-        values = function(points).reshape(-1, side, side)
-        weights = weights.reshape(values.shape)
-        loads = values * weights
-        spent += len(points)
-        sizes, areas = np.abs(loads).sum(axis=(1, 2)), weights.sum(axis=(1, 2))
-        modes = _highest_modes(side)
-        tails = areas * np.maximum(
-            np.abs(values @ modes).max(axis=(1, 2)), np.abs(modes.T @ values).max(axis=(1, 2))
-        )
-        # Gauss's rule integrates twice the degree that it interpolates, but no jump.
-        errors = tails * np.minimum(30 * tails / np.maximum(sizes, np.finfo(float).tiny), 0.1)
-        rough = errors > accuracy * (settled + sizes.sum()) / 10
+    patches, found = _first_patches(cut, side), []
+    spent, searched, settled, doubt = 0, 0, 0.0, 0.0
+    while len(patches):
+        part, lines = _tensor_part(function, patches, side)
+        spent += part.values.size
+        sizes, areas = part.sizes, part.weights.sum(axis=1)
+        inner = np.abs(lines[..., 1:-1] @ _highest_modes(side)).max(axis=(0, 2, 3))
+        errors = _errors(areas * np.maximum(inner, misfits(lines).max(axis=(0, 2))), sizes)
+        allowed = accuracy * (settled + sizes.sum()) / 10
+        plain = errors <= allowed
+        rough = ~plain
+        cost = int(rough.sum()) * search_cost(side)
+        if cost and searched + cost <= _MOST_SEARCHED:
+            broken, done = _if_fruitful(function, patches[rough], lines[:, rough], allowed)
+            rough[~plain] = ~done
+            if broken is not None:
+                found.append(broken)
+                searched, spent = searched + cost, spent + broken.values.size
         if spent + 4 * side**2 * rough.sum() > _MOST_POINTS or areas.max() < cut.tolerance**2:
             # The errors along a jump have either sign.
-            doubt, rough = float(np.hypot.reduce(errors[rough], initial=0)), rough & False
+            doubt = float(np.hypot.reduce(errors[rough], initial=0))
+            plain, rough = plain | rough, rough & False
         settled += sizes[~rough].sum()
-        points = points.reshape(len(which), -1, 2)
-        found.append((which[~rough], points[~rough], weights[~rough], values[~rough]))
-        first, span = patches[rough, None, :, :1], np.diff(patches[rough, None])
-        which, patches = which[rough].repeat(4), (first + span * _QUARTERS).reshape(-1, 2, 2)
-    which, points, weights, values = (np.concatenate(column) for column in zip(*found, strict=True))
+        found.append(part.only(plain))
+        patches = patches[rough].quartered()
     return (
-        cut.trapezoid_element[which].repeat(side**2),
-        points.reshape(-1, 2),
-        weights.ravel(),
-        values.ravel(),
+        np.concatenate([cut.trapezoid_element[p.which].repeat(p.values.shape[1]) for p in found]),
+        np.concatenate([p.points.reshape(-1, 2) for p in found]),
+        np.concatenate([p.weights.ravel() for p in found]),
+        np.concatenate([p.values.ravel() for p in found]),
         doubt,
     )
