@@ -49,7 +49,7 @@ class Space:
         return self.samples.evaluate(derivative, np.eye(self.size))
 
     def laplacian(self):
-        matrix = core.BlockMatrix(self.offsets)
+        matrix = core.BlockMatrix(self.offsets, len(self.offsets) - 1)
         matrix.add_laplacian(self.elements, 0, 1.0)
         return matrix
 
@@ -150,7 +150,7 @@ def test_factors_solve_as_numpy_does(kind, degree):
 @pytest.mark.parametrize("shift", [0, np.nan])
 def test_a_matrix_without_an_inverse_is_refused(definite, shift):
     with pytest.raises(ValueError, match="the matrix is"):
-        factor(core.BlockMatrix([0, 3, 12]), [shift, shift], definite)
+        factor(core.BlockMatrix([0, 3, 12], 2), [shift, shift], definite)
 
 
 def reloaded(space, degree=2, missing=0):
@@ -171,11 +171,11 @@ def test_components_are_numbered_by_their_lowest_nodes():
 
 MISUSES = {
     "edge beyond the graph": lambda s: core.components(2, [0], [2]),
-    "falling offsets": lambda s: core.BlockMatrix([0, 3, 2]),
+    "falling offsets": lambda s: core.BlockMatrix([0, 3, 2], 2),
     "short vector": lambda s: s.laplacian().apply(np.ones(s.size - 1)),
     "short right side": lambda s: factor(s.laplacian(), 1 + s.areas).solve(np.ones(2)),
     "short shifts": lambda s: factor(s.laplacian(), [1.0]),
-    "other blocks": lambda s: core.BlockMatrix([0, 1]).add_laplacian(s.elements, 0, 1),
+    "other blocks": lambda s: core.BlockMatrix([0, 1], 1).add_laplacian(s.elements, 0, 1),
     "no such element": lambda s: s.at([len(s.areas)], [(0, 0)]),
     "too few points": lambda s: s.at([0, 0], [(0, 0)]),
     "no such derivative": lambda s: s.samples.evaluate(3, np.ones(s.size)),

@@ -5,11 +5,11 @@ import math
 import mpmath as mp
 import numpy as np
 import pytest
+from cutspline.fractional.varying import VaryingHistory
 from scipy.special import erfcx, wofz
 
 import cutspline as cs
 from cutspline.fractional.history import History
-from cutspline.fractional.varying import VaryingHistory
 from cutspline.fractional.weights import StartingWeights, convolution_weights
 
 SCHEMES = [

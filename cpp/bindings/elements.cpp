@@ -161,10 +161,10 @@ py::array at_faces(const Faces& faces, FaceMap map, Index size, const Doubles& c
     });
 }
 
-std::unique_ptr<Factors> make_factors(const BlockMatrix& matrix, const Doubles& shifts,
-                                      bool definite, int threads,
-                                      const py::function& check_memory) {
+std::unique_ptr<Factors> make_factors(BlockMatrix& matrix, const Doubles& shifts, bool definite,
+                                      int threads, const py::function& check_memory) {
     const double* diagonal = sized(shifts, matrix.blocks());
+    matrix.compress(threads);
     auto factors = std::make_unique<Factors>(matrix, definite);
     check_memory(factors->bytes());
     interruptible([&](Interrupt& stop) { factors->factor(matrix, diagonal, threads, stop); });
@@ -212,11 +212,16 @@ void bind_elements(py::module_& module) {  // NOLINT(misc-use-internal-linkage)
     py::class_<Corners>(module, "Corners", py::module_local()).def(py::init(&make_corners));
     py::class_<Elements, std::shared_ptr<Elements>>(module, "Elements", py::module_local())
         .def_static("load", &load_elements)
+        .def_static("joined", &joined)
         .def("save", &save_elements)
         .def("describe", &describe);
     py::class_<BlockMatrix>(module, "BlockMatrix", py::module_local())
-        .def(py::init([](const Integers& offsets) { return BlockMatrix(to_vector(offsets)); }))
+        .def(py::init([](const Integers& offsets, int period) {
+            return BlockMatrix(to_vector(offsets), period);
+        }))
         .def("copy", [](const BlockMatrix& self) { return self; })
+        .def_property_readonly("symmetric", &BlockMatrix::symmetric)
+        .def("compress", &BlockMatrix::compress)
         .def("add_laplacian", &add_laplacian)
         .def("apply", [](const BlockMatrix& self, const Doubles& x) {
             return rowwise(x, self.size(), self.size(), [&](auto... all) { self.apply(all...); });
@@ -238,6 +243,7 @@ void bind_elements(py::module_& module) {  // NOLINT(misc-use-internal-linkage)
         });
     py::class_<Factors>(module, "Factors", py::module_local())
         .def(py::init(&make_factors))
+        .def_property_readonly("definite", &Factors::definite)
         .def("solve", [](const Factors& self, const Doubles& right) {
             return rowwise(right, self.size(), self.size(), [&](auto in, Index count, double* out) {
                 std::copy_n(in, count * self.size(), out);

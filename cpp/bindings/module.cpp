@@ -4,6 +4,7 @@
 namespace cutspline {
 void bind_assembly(pybind11::module_& module);
 void bind_elements(pybind11::module_& module);
+void bind_jets(pybind11::module_& module);
 void bind_cut(pybind11::module_& module);
 void bind_qr(pybind11::module_& module);
 }  // namespace cutspline
@@ -13,5 +14,6 @@ PYBIND11_MODULE(CUTSPLINE_MODULE, module) {
     cutspline::bind_qr(module);
     cutspline::bind_assembly(module);
     cutspline::bind_elements(module);
+    cutspline::bind_jets(module);
     cutspline::bind_cut(module);
 }

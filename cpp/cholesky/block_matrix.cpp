@@ -3,13 +3,16 @@
 #include <algorithm>
 #include <utility>
 
+#include "qr/parallel.hpp"
 #include "require.hpp"
 
 namespace cutspline {
 
-BlockMatrix::BlockMatrix(std::vector<std::int64_t> offsets) : offsets_(std::move(offsets)) {
+BlockMatrix::BlockMatrix(std::vector<std::int64_t> offsets, int period)
+    : offsets_(std::move(offsets)), period_(period) {
     require(!offsets_.empty(), "a matrix needs offsets");
     require_offsets(offsets_, offsets_.size() - 1, offsets_.back());
+    require(period >= 1 && (offsets_.size() - 1) % period == 0, "the period does not fit");
     below_.resize(offsets_.size() - 1);
     for (int k = 0; k + 1 < static_cast<int>(offsets_.size()); ++k) {
         diagonal_.emplace_back(size(k), size(k));
@@ -54,17 +57,60 @@ void BlockMatrix::add(int i, int j, const Dense& block) {
     }
 }
 
-void BlockMatrix::apply(const double* x, Index count, double* y) const {
-    std::fill_n(y, count * size(), 0.0);
+void BlockMatrix::compress(int threads) {
+    constexpr std::size_t kPairsWorthAThread = 64;
+    std::vector<std::pair<int, int>> places;
     for (int j = 0; j < blocks(); ++j) {
-        for (Index at = 0; at < count * size(); at += size()) {
-            diagonal_[j].add_product_to(x + at + first(j), 1, y + at + first(j));
-            for (const auto& [i, both] : below_[j]) {
-                both.lower.add_product_to(x + at + first(j), 1, y + at + first(i));
+        for (const auto& [i, both] : below_[j]) {
+            if ((i - j) % period_ != 0) places.emplace_back(i, j);
+        }
+    }
+    std::vector<std::shared_ptr<const Coupling>> made(places.size());
+    parallel_for(static_cast<Index>(places.size()),
+                 places.size() < kPairsWorthAThread ? 1 : threads, [&](Index begin, Index end) {
+                     for (Index k = begin; k < end; ++k) {
+                         const auto [i, j] = places[k];
+                         const Pair& both = below_[j].at(i);
+                         made[k] = std::make_shared<const Coupling>(
+                             i, j, both.lower, symmetric_ ? nullptr : &both.upper);
+                     }
+                 });
+    for (std::size_t k = 0; k < made.size(); ++k) {
+        below_[places[k].second].erase(places[k].first);
+        if (made[k]->rank() > 0) couplings_.push_back(std::move(made[k]));
+    }
+}
+
+void BlockMatrix::apply(const double* x, Index count, double* y) const {
+    const auto given = [&](int k) { return Strided{x + first(k), 1, size()}; };
+    thread_local std::vector<Dense> sums;
+    sums.resize(blocks());
+    for (int k = 0; k < blocks(); ++k) {
+        sums[k].reshape(size(k), count);
+        set_product(diagonal_[k], given(k), count, sums[k].column(0));
+    }
+    Dense on_face;
+    for (const auto& coupling : couplings_) {
+        on_face.reshape(coupling->rank(), count);
+        for (int side = 0; side < 2; ++side) {
+            set_product(coupling->rows[side], given(coupling->blocks[side]), count,
+                        on_face.column(0));
+            multiply(coupling->columns[1 - side], on_face.view(), -1,
+                     sums[coupling->blocks[1 - side]]);
+        }
+    }
+    for (int j = 0; j < blocks(); ++j) {
+        for (const auto& [i, both] : below_[j]) {
+            multiply(both.lower, given(j), 1, sums[i]);
+            for (Index k = 0; k < count; ++k) {
                 (symmetric_ ? both.lower : both.upper)
-                    .add_transposed_to(x + at + first(i), 1, y + at + first(j));
+                    .add_transposed_to(x + k * size() + first(i), 1, sums[j].column(k));
             }
         }
+    }
+    for (int j = 0; j < blocks(); ++j) {
+        for (Index k = 0; k < count; ++k)
+            std::copy_n(sums[j].column(k), size(j), y + k * size() + first(j));
     }
 }
 

@@ -1,6 +1,7 @@
 #include "dense/dense.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <stdexcept>
 #include <type_traits>
@@ -61,11 +62,16 @@ auto column_tile(Index lanes) {
                       : (lanes == 2 ? tile<std::min(2, kTileLanes), 1> : tile<kTileLanes, 1>);
 }
 
+template <int... Widths>
+constexpr auto all_strips(std::integer_sequence<int, Widths...> /*unused*/) {
+    return std::array{&strip<Widths + 1>...};
+}
+
 // The widest strip for so many columns.
 auto strip_for(Index left) {
-    return left >= kTileColumns ? std::pair(Index{kTileColumns}, &strip<kTileColumns>)
-           : left >= 3          ? std::pair(Index{3}, &strip<3>)
-                                : std::pair(Index{1}, &strip<1>);
+    static constexpr auto kStrips = all_strips(std::make_integer_sequence<int, kTileColumns>());
+    const Index count = std::min<Index>(left, kTileColumns);
+    return std::pair(count, kStrips[count - 1]);
 }
 
 void product(const Dense& a, Strided b, double factor, Index columns, double* c, Skip skip,
@@ -192,7 +198,9 @@ void transpose(const Dense& a, double* to, Index stride) {
     }
 }
 
-void cholesky(const Dense& a, Dense& factor) {
+bool cholesky(const Dense& a, Dense& factor) {
+    constexpr double kClearlyNegative = -1e-9;
+    bool definite = true;
     constexpr double kRoundOff = 1e-15;
     const Index n = a.rows();
     const Index stride = a.stride();
@@ -205,19 +213,21 @@ void cholesky(const Dense& a, Dense& factor) {
         if (!(a(j, j) > 0 && std::isfinite(own[j]))) {
             throw std::domain_error("the matrix is not positive definite, or not finite");
         }
+        definite = definite && own[j] > kClearlyNegative * a(j, j);
         const double pivot = std::max(std::abs(own[j]), kRoundOff * a(j, j));
         own[j] = pivot;
         std::fill(own + first, own + j, 0.0);
         const double scale = 1 / std::sqrt(pivot);
         for (Index i = j; i < n; ++i) own[i] *= scale;
     }
+    return definite;
 }
 
-void invert_cholesky(Dense& a) {
+bool invert_cholesky(Dense& a) {
     const Index n = a.rows();
     const Index stride = a.stride();
     thread_local Dense factor;
-    cholesky(a, factor);
+    const bool definite = cholesky(a, factor);
     // X L = 1 gives each column of X from those after it.
     a.reset(n, n);
     for (Index j = n - 1; j >= 0; --j) {
@@ -231,6 +241,7 @@ void invert_cholesky(Dense& a) {
         }
         a(j, j) = scale;
     }
+    return definite;
 }
 
 void invert(Dense& a) {

@@ -77,11 +77,11 @@ void divide_by_triangle(Dense& a, const Dense& upper);
 void transpose(const Dense& a, double* to, Index stride);
 
 // Of a positive definite matrix, given by its lower triangle. A pivot that round-off has swamped is
-// taken as one of round-off's size.
-void cholesky(const Dense& a, Dense& factor);
+// taken as one of round-off's size. Returns whether none was clearly negative.
+bool cholesky(const Dense& a, Dense& factor);
 
 // Replaces such a matrix with the inverse of its factor.
-void invert_cholesky(Dense& a);
+bool invert_cholesky(Dense& a);
 
 // With row pivoting. Throws std::domain_error if the matrix is singular.
 void invert(Dense& a);

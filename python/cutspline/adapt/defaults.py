@@ -14,6 +14,7 @@ CLEARLY_WRONG = 1e-2  # and so does one on a grid of the user's, which has no ai
 # Unknowns, beyond which refinement stops. Each is about a gigabyte, or ten seconds of work.
 STEADY_BUDGET = 120_000
 LINEAR_RUN_BUDGET = 80_000
+FOLLOWING_BUDGET = 30_000
 STEPPED_RUN_BUDGET = 6000
 TOL_BUDGET = 5  # times as many with a tol, as far as memory allows
 

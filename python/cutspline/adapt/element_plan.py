@@ -172,7 +172,7 @@ def finer_elements(estimate: Estimate, aims: Floats | float, room: float) -> Ele
         needed,
         levels,
         plain,
-        np.where(plain & whole, MOST_ELEMENT_DEGREE, HIGHEST_DEGREE),
+        np.minimum(np.where(plain & whole, MOST_ELEMENT_DEGREE, HIGHEST_DEGREE), plan.highest),
     )
     cost = (1 + 3 * halve) * _size(raised) - _size(degrees)
     order = needed.argsort()
@@ -203,7 +203,7 @@ def _cheapest(
     halved = np.clip(
         halved,
         np.clip(degrees - 4 * plain, _LOWEST_DEGREE, HIGHEST_DEGREE),
-        np.minimum(degrees + 2, HIGHEST_DEGREE),
+        np.minimum(np.minimum(degrees + 2, HIGHEST_DEGREE), highest),
     )
     # A few more degrees are worth trying where little is needed, as in the far tail of a peak.
     rough = (decay > _SMOOTH) & ~(plain & (raised <= degrees + _FEW_DEGREES))

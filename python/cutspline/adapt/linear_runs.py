@@ -128,7 +128,12 @@ def _on_elements(trajectory: Trajectory) -> Estimate:
     chosen = some_frames(times, _ESTIMATED_FRAMES) if sampled else slice(None)
     shift = [times[-1] ** -site.part.problem.order for site in trajectory.form.sites]
     estimate = element_errors(
-        operator, trajectory.solvers[0], trajectory.rows, trajectory.boundary, shift, mixing[chosen]
+        operator,
+        trajectory.solvers[0].respond,
+        trajectory.rows,
+        trajectory.boundary,
+        shift,
+        mixing[chosen],
     )
     if sampled:
         estimate = spread(estimate, times[chosen], times, trajectory.norms)

@@ -148,11 +148,10 @@ def warn_if_short(
     elif excess[frame] > 1 and (
         error > CLEARLY_WRONG or (aimed and not own_grid and excess[frame] > FAR_OFF)
     ):
-        shares = [local[frame] for local in estimate.shares(1.0)]
-        k = int(np.argmax([share.max() for share in shares]))
-        x, y = form.sites[k].space.centers[shares[k].argmax()]
+        shares, place = [local[frame] for local in estimate.shares(1.0)], ""
+        if shares:
+            k = int(np.argmax([share.max() for share in shares]))
+            x, y = form.sites[k].space.centers[shares[k].argmax()]
+            place = f", most of all near ({x:.4g}, {y:.4g})"
         cure = "Use more cells, or the default method" if own_grid else "A tol allows more unknowns"
-        warn_accuracy(
-            f"the solution{when} is under-resolved, most of all near ({x:.4g}, {y:.4g}). "
-            f"{found}. {cure}."
-        )
+        warn_accuracy(f"the solution{when} is under-resolved{place}. {found}. {cure}.")

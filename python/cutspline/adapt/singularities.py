@@ -271,7 +271,10 @@ def _terms(
         grades[corner, j, member],
     )
     held = which[fixed[before] & fixed[after] & (lowest == 0) & (which < len(arcs))]
-    jumps = held[_value_jumps(part, held, duration)] if len(held) else held
+    # Only the assembled matrix makes up for the infinite energy of a jump.
+    jumps = (
+        held[_value_jumps(part, held, duration)] if len(held) and not layout.varying else held[:0]
+    )
     if not len(jumps):
         return np.array(rows).T
     angles = _ANGLES[: 3 if shifted else 1]

@@ -1,36 +1,90 @@
 """A steady problem on one discretization after another."""
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
 from .._arrays import Floats
-from ..forms.discretization import Discretization
+from .._log import log
+from ..errors import ConvergenceError, warn_accuracy
+from ..forms.choice import dynamics_of
+from ..forms.discretization import Discretization, Patch
+from ..forms.dynamics import Dynamics
+from ..forms.element_dynamics import ElementDynamics
 from ..forms.estimate import Estimate
 from ..forms.floating import centered
 from ..forms.linear import LinearProblem, discretize
-from ..forms.reaction import Reaction
+from ..forms.plan import ElementPlan
 from ..forms.residual import assess
 from ..integrators.newton import newton
+from ..model import data
+from ..model.conditions import Dirichlet, Robin
 from ..model.layout import Layout
+from ..model.linearity import is_linear
 from ..model.method import Method
+from ..model.symmetry import is_symmetric
 from .defaults import Goal
-from .judge import judge, transfer
-from .refinement import Trial, first_plan, refine
+from .judge import distances, judge, transfer
+from .refinement import Trial, first_plan, refine, uses_elements
+from .roots import is_attracting, is_stable, settle
 
 _BALANCED = 1e-7
+_SAME_ROOT = 0.05  # the relative distance within which a rough run has arrived at a solution
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Steady:
     coefficients: Floats
-    boundary: Floats
-    imbalance: float  # of the data of a floating body, relative to that data
+    outflows: Callable[[], list[tuple[Patch, Floats]]]
+    imbalance: float = 0.0  # of the data of a floating body, relative to that data
+
+
+Start = tuple[Discretization, Floats]
 
 
 def solve_steady(layout: Layout, method: Method, goal: Goal) -> Trial[Steady]:
+    """Of several solutions, the one at which a run from the initial values comes to rest."""
+    if not (layout.reacts or layout.diffusivity_needs_solution) or not is_symmetric(layout):
+        return _refined(layout, method, goal, None)
+    try:
+        found = _refined(layout, method, goal, None)
+    except ConvergenceError:
+        if (settled := settle(layout, method)) is None:
+            raise
+        found = _refined(layout, method, goal, (settled[0].form, settled[1]))
+    else:
+        root = found.result.coefficients
+        if is_attracting(dynamics_of(found.form), root) or is_linear(layout):
+            return found
+        if (settled := settle(layout, method)) is not None:
+            miss, size = distances(found.form, root[None], settled[0].form, settled[1][None])[0].T
+            if (miss > _SAME_ROOT * np.maximum(size, 1e-3 * size.max())).any():
+                log.info("a run from the initial values leads to another solution")
+                try:
+                    found = _refined(layout, method, goal, (settled[0].form, settled[1]))
+                except ConvergenceError:
+                    settled = None
+    if layout.reacts and not is_stable(dynamics_of(found.form), found.result.coefficients):
+        warn_accuracy(
+            "this steady solution is unstable: a small disturbance of it grows. Give another "
+            "Problem(initial=...) to find a stable one, or use evolve to see what happens."
+        )
+    elif settled is None:
+        warn_accuracy(
+            "this steady solution is stable, but a run from the initial values did not come to "
+            "rest at it. Use evolve to see where that heads."
+        )
+    return found
+
+
+def _refined(layout: Layout, method: Method, goal: Goal, first: Start | None) -> Trial[Steady]:
+    accuracy = min(max(goal.target / 1e3, 1e-11), 1e-6) if uses_elements(layout, method) else 1e-11
+
     def attempt(form: Discretization, last: Trial[Steady] | None) -> Trial[Steady]:
-        steady, estimate = _solve(form, (last.form, last.result.coefficients) if last else None)
+        steady, estimate = _solve(
+            form, (last.form, last.result.coefficients) if last else first, accuracy
+        )
         if last is None:
             _require_balance(form, steady)
         if estimate.decay is None:
@@ -42,26 +96,77 @@ def solve_steady(layout: Layout, method: Method, goal: Goal) -> Trial[Steady]:
             estimate = judge(estimate, steady.coefficients[None], reference)
         return Trial(steady, estimate, goal.target)
 
-    return refine(layout, first_plan(layout, method, goal), goal, attempt)
+    plan = first_plan(layout, method, goal)
+    if first is not None and isinstance(plan, ElementPlan):
+        plan = dataclasses.replace(
+            first[0].plan, method=method, digits=plan.digits, singularities=plan.singularities
+        )
+    return refine(layout, plan, goal, attempt)
 
 
 def _solve(
-    form: Discretization, start: tuple[Discretization, Floats] | None
+    form: Discretization, start: Start | None, accuracy: float = 1e-11
 ) -> tuple[Steady, Estimate]:
     """Newton's method begins at `start`, a solution on another discretization."""
     layout, zeros = form.layout, [0.0] * len(form.sites)
-    load, boundary, imbalance = form.field("source"), form.boundary(), 0.0
     if layout.reacts or layout.diffusivity_needs_solution:
-        guess = form.field("initial") if start is None else transfer(*start, form)
-        coefficients, linear = newton(form, load, boundary, form.project(guess))
-        load = load + Reaction(form)(form.values(coefficients), None)
+        return _solve_nonlinear(dynamics_of(form), start, accuracy)
+    load, boundary, imbalance = form.field("source"), form.boundary(), 0.0
+    linear = LinearProblem(form, form.operator(), zeros)
+    u = linear.solve(load, boundary, np.zeros(form.unknowns))
+    if linear.floating is not None:
+        u, load, imbalance = centered(linear, u, load, boundary)
+    estimate = assess(linear.operator, u, load, boundary, zeros, lambda: linear)
+    return Steady(u, lambda: form.operator().outflow(u, boundary), imbalance), estimate
+
+
+@np.errstate(all="ignore")
+def _solve_nonlinear(
+    dynamics: Dynamics, start: Start | None, accuracy: float
+) -> tuple[Steady, Estimate]:
+    form, zeros = dynamics.form, [0.0] * len(dynamics.form.sites)
+    guess = _first_guess(form) if start is None else transfer(*start, form)
+    if start is None and dynamics.reaction is not None:
+        dynamics.reaction(guess, None, checked=True)
+    u = newton(dynamics, form.project(guess), accuracy)
+    if isinstance(dynamics, ElementDynamics) and (linear := dynamics.steady) is not None:
+        dynamics.steady = None
+        estimate = dynamics.estimate(linear, dynamics.forcing([None]), u[None], zeros)
     else:
-        linear = LinearProblem(form, form.operator(), zeros)
-        coefficients = linear.solve(load, boundary, np.zeros(form.unknowns))
-        if linear.floating is not None:
-            coefficients, load, imbalance = centered(linear, coefficients, load, boundary)
-    estimate = assess(linear.operator, coefficients, load, boundary, zeros, lambda: linear)
-    return Steady(coefficients, boundary, imbalance), estimate
+        operator, load = form.operator(None, u), form.field("source")
+        if dynamics.reaction is not None:
+            load = load + dynamics.rates(form.values(u)[None], [None])[0]
+        estimate = assess(
+            operator, u, load, form.boundary(), zeros, lambda: LinearProblem(form, operator, zeros)
+        )
+    dynamics.require_admissible(None, u, estimate.norms[0, :, 0])
+
+    def outflows() -> list[tuple[Patch, Floats]]:
+        return [
+            (patch, rows[0])
+            for patch, rows in dynamics_of(form, dynamics.admissible).outflows([None], u[None])
+        ]
+
+    return Steady(u, outflows), estimate
+
+
+def _first_guess(form: Discretization) -> Floats:
+    """The initial values; or where they were left at 0, the mean of those on the boundary."""
+    guess, boundary = np.empty(form.points), form.boundary()
+    for site in form.sites:
+        initial = site.part.problem.initial
+        held = [
+            boundary[p.span].mean()
+            for p in form.patches
+            if isinstance(p.law, Dirichlet | Robin)
+            and (p.side.site is site or form.layout.kind != "system")
+        ]
+        guess[site.span] = (
+            np.mean(held)
+            if initial == 0 and held
+            else data.evaluate("initial", initial, site.x, site.y)
+        )
+    return guess
 
 
 def _require_balance(form: Discretization, steady: Steady) -> None:

@@ -14,10 +14,11 @@ from ..forms.linear import LinearProblem, discretize
 from ..forms.plan import Plan
 from ..forms.reaction import Reaction
 from ..forms.residual import assess, lingering
-from ..integrators.adaptive import AdaptiveSteps
+from ..integrators.control import Aims
 from ..integrators.equation import Equation, Step
 from ..integrators.laplace import FLOOR
 from ..integrators.output import Output
+from ..integrators.radau import Radau
 from ..integrators.schedule import Schedule
 from ..model.layout import Layout
 from ..model.method import chooses_grid
@@ -25,8 +26,8 @@ from .defaults import Goal
 from .judge import judge, transfer
 from .refinement import Trial, refine
 
-_PILOT_TOL = 1e-2
-_PILOT_STEPS = 600
+_PILOT_TOL = 1e-3
+_PILOT_STEPS = 200
 _LOOKS = 24
 _SAFETY = 1.5  # on an error that is extrapolated from longer steps
 
@@ -70,7 +71,9 @@ def _long_step(equation: Equation, start: float, stop: float) -> Estimate:
 @np.errstate(all="ignore")
 def _pilot(equation: Equation, stops: list[float], times: Floats) -> list[Estimate]:
     """A rough run. If it fails, the real one will say why."""
-    stepper = AdaptiveSteps(equation, stops, times[:1], _PILOT_TOL)
+    stepper = Radau(
+        equation, stops, Aims(times, np.full(len(times), np.inf), times, _PILOT_TOL), times[:0]
+    )
     looks = list(np.linspace(stops[-1], times[0], _LOOKS))
     frames = []
     try:
@@ -140,8 +143,6 @@ def time_errors(equation: Equation, schedule: Schedule, values: Floats, steps: i
     """For each saved time and part, from a run with longer steps, or failing that shorter ones."""
     rate, steps = schedule.convergence(equation.orders), schedule.steps or steps
     errors = np.maximum(equation.part_norms(values), equation.initial_errors()[:, 1])
-    sizes = equation.part_norms(values)
-    sizes = np.maximum(sizes, FLOOR * errors.max(axis=0)) + 1e-300
     for other in schedule.companions():
         stepper, output = other.stepper(equation), Output(other.times, min(equation.orders))
         output.add(0.0, equation.initial)
@@ -149,8 +150,6 @@ def time_errors(equation: Equation, schedule: Schedule, values: Floats, steps: i
             with stage("estimated the error of the steps"):
                 for t, value in stepper:
                     output.add(t, value)
-                    if t in other.jumps:
-                        output.restart()
         except (BlowUpError, ConvergenceError):
             continue
         gain = (steps / (other.steps or stepper.count)) ** rate
@@ -160,8 +159,5 @@ def time_errors(equation: Equation, schedule: Schedule, values: Floats, steps: i
         if 0.6 < gain < 2 or (lost and steps > 8):
             continue
         errors = np.asarray(_SAFETY * misses / abs(gain - 1))
-        # Only shorter steps can confirm that a run magnifies errors beyond its tol.
-        watched = schedule.is_watched(schedule.times)
-        if gain < 1 or not (errors > (schedule.tol or np.inf) * sizes)[watched].any():
-            break
+        break
     return errors

@@ -107,7 +107,7 @@ class Collocation(Discretization):
             (0, 2): -tensor.yy,
             (1, 1): -2 * tensor.xy,
         }
-        drift = site.velocity
+        drift = site.velocity_at(t)
         if not tensor.uniform:
             slope = site.part.diffusivity.divergence(site.x, site.y, site.widths.min(axis=1), t)
             drift = -slope if drift is None else drift - slope
@@ -208,8 +208,8 @@ class CollocationOperator:
             if method.scaled:
                 hx, hy = site.widths.T
                 size = np.abs(density) + 4 * (tensor.xx / hx**2 + tensor.yy / hy**2)
-                if site.velocity is not None:
-                    size = size + np.hypot(*(site.velocity / site.widths).T)
+                if (velocity := site.velocity_at(self.t)) is not None:
+                    size = size + np.hypot(*(velocity / site.widths).T)
                 weight = np.sqrt(site.rule.weights) / size
             weights[site.span] = weight
             for patch in (patch for patch in form.patches if patch.side.site is site):

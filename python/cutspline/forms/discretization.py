@@ -17,7 +17,7 @@ from ..model.contacts import Link
 from ..model.data import Values
 from ..model.diffusivity import Tensor
 from ..model.layout import Layout, Part
-from ..model.problem import velocity_at
+from ..model.problem import velocity_at, velocity_varies
 from ..space.quadrature import BoundaryRule, Rule
 from ..space.space import DX, DY, VALUE, Derivative, Samples, Space
 from .plan import Plan
@@ -32,6 +32,7 @@ class Site:
         self.part = part
         self.space = space
         self.rule = rule
+        self._timed = timed
         self.x, self.y = data.columns(rule.points)
         self.samples = space.at(
             rule.element, rule.points, cache=timed and len(self.x) < _MOST_CACHED
@@ -42,10 +43,17 @@ class Site:
 
     @cached_property
     def velocity(self) -> Floats | None:
-        if self.part.problem.velocity is None:
+        """At the start, or None if there never is any."""
+        problem = self.part.problem
+        if problem.velocity is None:
             return None
-        velocity = velocity_at(self.part.problem, self.x, self.y)
-        return velocity if velocity.any() else None
+        velocity = velocity_at(problem, self.x, self.y, 0.0 if self._timed else None)
+        return velocity if velocity.any() or velocity_varies(problem) else None
+
+    def velocity_at(self, t: float | None) -> Floats | None:
+        if not velocity_varies(self.part.problem):
+            return self.velocity
+        return velocity_at(self.part.problem, self.x, self.y, t)
 
     @cached_property
     def widths(self) -> Floats:
@@ -177,9 +185,7 @@ class Discretization(abc.ABC):
             self.points += len(rule.weights)
         self.patches = self.find_patches(self._boundary_rule)
         self.boundary_points = self.patches[-1].span.stop if self.patches else 0
-        self.varying = any(isinstance(p.law, Robin) and p.law.varying for p in self.patches) or any(
-            part.diffusivity.needs_time or part.diffusivity.needs_solution for part in layout.parts
-        )
+        self.varying = layout.varying
         self._fixed: Operator | None = None
 
     @abc.abstractmethod

@@ -1,6 +1,6 @@
 """The error on elements, from what a solution shows anyway: its highest modes, and its misfits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,8 +10,7 @@ from .discretization import Site
 from .estimate import Estimate
 from .face_errors import face_errors
 from .galerkin import Galerkin
-from .galerkin_operator import GalerkinOperator, elements_of
-from .weak import WeakSolver
+from .galerkin_operator import Assessable, elements_of
 
 # These make the estimates match the true errors in bench/estimates.py and bench/images.py.
 _SLOWEST, _FASTEST = 0.7, 0.03  # the decay over two degrees that is believed
@@ -29,8 +28,8 @@ _ROUND_OFF = 1e-14
 
 
 def element_errors(
-    operator: GalerkinOperator,
-    solver: WeakSolver,
+    operator: Assessable,
+    respond: Callable[[Floats], Floats],
     coefficients: Floats,
     boundary: Floats,
     shift: Sequence[float],
@@ -39,19 +38,19 @@ def element_errors(
     """The frames are the rows of `coefficients` and `boundary`, or `mixing` times those.
 
     In a run, `shift` is t^-order for each site. An element also spoils the solution far away, by
-    the product of its errors in energy for this problem and for the adjoint one. `solver` gives
+    the product of its errors in energy for this problem and for the adjoint one. `respond` gives
     that, with the solution and 1 as its sources.
     """
     form, rows = operator.form, len(coefficients)
     assert isinstance(form, Galerkin)
     if mixing is not None and len(mixing) <= rows:
-        return element_errors(operator, solver, mixing @ coefficients, mixing @ boundary, shift)
+        return element_errors(operator, respond, mixing @ coefficients, mixing @ boundary, shift)
     mixing = np.eye(rows) if mixing is None else mixing
     frames = mixing @ coefficients
     unit = float(np.abs(frames).max()) or 1.0
     sources = np.array([frames[-1] / unit, form.constant])
     sources /= np.maximum(np.sqrt((sources * sources).sum(axis=1, keepdims=True)), 1e-300)
-    adjoints = solver.respond(form.apply_mass(sources))
+    adjoints = respond(form.apply_mass(sources))
     reach = float(np.abs(adjoints).max()) or 1.0
     both = np.zeros((len(frames) + 2, rows + 2))
     both[:-2, :-2], both[-2, -2], both[-1, -1] = mixing / unit, 1 / reach, 1 / reach
@@ -77,8 +76,25 @@ def element_errors(
     return Estimate(form, local, unit * norms, decay)
 
 
+def mode_errors(form: Galerkin, rows: Floats) -> Estimate:
+    """Of a projection, from its highest modes alone."""
+    unit = float(np.abs(rows).max()) or 1.0
+    local, decay, norms = [], [], np.empty((len(rows), len(form.sites), 2))
+    for k, site in enumerate(form.sites):
+        space, own = elements_of(site), (rows[:, site.dofs] / unit) ** 2
+        last, before = (
+            np.add.reduceat(own * (space.depths == d), space.offsets[:-1], axis=1) for d in (0, 1)
+        )
+        ratio = np.clip(last / np.maximum(before, 1e-300), _FASTEST**2, _SLOWEST**2)
+        errors = last * ratio / (1 - ratio)
+        norms[:, k] = np.sqrt([errors.sum(axis=1), own.sum(axis=1)]).T
+        local.append(unit * np.sqrt(errors))
+        decay.append(np.sqrt(ratio))
+    return Estimate(form, local, unit * norms, decay)
+
+
 def energy_errors(
-    operator: GalerkinOperator, coefficients: Floats, boundary: Floats, values: Floats
+    operator: Assessable, coefficients: Floats, boundary: Floats, values: Floats
 ) -> Estimate:
     """Of the energies of these rows, which are `values`."""
     shift = [0.0] * len(operator.form.sites)
@@ -109,7 +125,7 @@ def highest_modes(form: Galerkin, coefficients: Floats) -> float:
 
 
 def _by_site(
-    operator: GalerkinOperator,
+    operator: Assessable,
     shift: Sequence[float],
     squares: Floats,
     on_faces: Floats,
@@ -117,9 +133,7 @@ def _by_site(
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
     """For each element: its squared error, the energy of that, and the decay of its modes."""
     first, held = 0, np.zeros(on_faces.shape[1] + 1, dtype=bool)  # the last stands for outside
-    held[
-        operator.face_elements[: max((rows.stop for rows in operator.rows.values()), default=0)]
-    ] = True
+    held[operator.face_list.elements[: operator.face_list.with_data]] = True
     for site, tensor, density in zip(operator.form.sites, operator.tensors, shift, strict=True):
         space, own = elements_of(site), squares[:, site.dofs]
         span, start = slice(first, first + len(space.degrees)), space.offsets[:-1]

@@ -56,12 +56,11 @@ class Energy(WeakForm):
     def masses(self) -> list[Blocks]:
         return [self.mass(site, 1.0) for site in self.sites]
 
-    @cached_property
-    def drift(self) -> Sparse:
+    def drift(self, t: float | None) -> Sparse:
         """The load of velocity . grad u, or None."""
         result = None
         for site, scale in zip(self.sites, self.scales, strict=True):
-            if site.velocity is not None:
+            if (velocity := site.velocity_at(t)) is not None:
                 place, weights = (
                     (site.dofs.start, self.unknowns),
                     np.asarray(scale * site.rule.weights),
@@ -71,7 +70,7 @@ class Energy(WeakForm):
                 )
                 own = (
                     tests.T.tocsr()
-                    @ spline_samples(site.samples).rows([DX, DY], site.velocity, *place).to_sparse()
+                    @ spline_samples(site.samples).rows([DX, DY], velocity, *place).to_sparse()
                 )
                 result = own if result is None else result + own
         return result
@@ -136,6 +135,7 @@ class EnergyOperator:
     def __init__(self, form: Energy, t: float | None, coefficients: Floats | None) -> None:
         self.form = form
         self.t = t
+        self.drift = form.drift(t)
         self._state = t, coefficients
         self.tensors = [site.diffusivity(t, coefficients) for site in form.sites]
         self.width = form.unknowns + form.boundary_points
@@ -202,7 +202,8 @@ class EnergyOperator:
             if side.site.velocity is not None:
                 # What flows in must be held more firmly, or advection feeds on the mismatch.
                 speed = (
-                    velocity_at(side.site.part.problem, *data.columns(side.points)) * side.normals
+                    velocity_at(side.site.part.problem, *data.columns(side.points), self.t)
+                    * side.normals
                 ).sum(axis=1)
                 penalty = penalty + self._scale[side.site] * unit**2 * np.maximum(-speed, 0)
             mismatch = jump
@@ -341,8 +342,8 @@ class EnergySolver:
             )
             if guess is not None or boundary.any():
                 residual -= operator.force(result, boundary)[: form.unknowns]
-            if form.drift is not None:
-                residual -= form.drift @ result
+            if self._operator.drift is not None:
+                residual -= self._operator.drift @ result
                 size = size or self.size(residual)
             result = result + self.respond(residual, size)
         return result
@@ -353,7 +354,7 @@ class EnergySolver:
 
     def respond(self, load: Floats, size: float = 0.0) -> Floats:
         """The coefficients for a load. With advection, errors are small against `size`."""
-        solve, drift = self.qr.solve_normal, self._operator.form.drift
+        solve, drift = self.qr.solve_normal, self._operator.drift
         if drift is None or not 0 < size < np.inf:
             return solve(load) if load.ndim == 1 else solve(np.ascontiguousarray(load.T)).T
         units = size * np.sqrt(self.pull)

@@ -11,7 +11,7 @@ from ..model.data import Values
 from ..space.elements import ElementSamples
 from ..space.quadrature import BoundaryRule
 from .discretization import Side
-from .galerkin_operator import FACTOR, GalerkinOperator, elements_of
+from .galerkin_operator import Assessable, elements_of
 
 # A misfit fades within a depth of the element's thickness over its degree. For one in the value and
 # one in the slope, the squared error and its energy are these times powers of that depth.
@@ -20,26 +20,27 @@ _SLOPE = 0.1, 0.5
 
 
 def face_errors(
-    operator: GalerkinOperator,
+    operator: Assessable,
     coefficients: Floats,
     boundary: Floats,
     mixing: Floats,
     shift: Sequence[float],
 ) -> tuple[Floats, Floats]:
     """For each row of `mixing` and each element, the squared error and its energy."""
+    faces = operator.face_list
     spaces = [elements_of(site) for site in operator.form.sites]
     depths = np.concatenate([space.thickness / space.degrees for space in spaces])
-    elements, count = operator.face_elements, len(depths)
-    squares = (mixing @ operator.faces.mismatch(coefficients, operator.held_data(boundary))) ** 2
-    for patch, rows in operator.rows.items():
+    elements, count = faces.elements, len(depths)
+    squares = (mixing @ operator.mismatch(coefficients, boundary)) ** 2
+    for patch, rows in faces.rows.items():
         squares[:, rows] *= _damping(patch.side, patch.rule, depths[elements[rows, 0]])
     shared = elements[:, 1] >= 0
-    beyond = squares[:, shared] / (2 * operator.face_table[shared, FACTOR] ** 2)
+    beyond = squares[:, shared] / (2 * faces.factor[shared] ** 2)
     squares[:, shared] /= 2
     values = _totals(squares, elements[:, 0], count) + _totals(beyond, elements[shared, 1], count)
     slopes = np.zeros_like(values)
     for side, rule, misfit, conductance in _slope_misfits(operator, coefficients, boundary):
-        element = operator.elements_at(side)
+        element = faces.elements_at(side)
         weights = rule.weights * _damping(side, rule, depths[element])
         weights = weights / (1 + conductance * depths[element]) ** 2
         slopes += _totals((mixing @ misfit) ** 2 * weights, element, count)
@@ -75,7 +76,7 @@ def _damping(side: Side, rule: BoundaryRule, depths: Floats) -> Values:
 
 
 def _slope_misfits(
-    operator: GalerkinOperator, coefficients: Floats, boundary: Floats
+    operator: Assessable, coefficients: Floats, boundary: Floats
 ) -> Iterator[tuple[Side, BoundaryRule, Floats, Values]]:
     """Of each law for the flux, as a normal derivative; and a conductance that holds the value."""
     form = operator.form
@@ -85,7 +86,7 @@ def _slope_misfits(
         return side.samples.slopes(coefficients[:, side.site.dofs], directions)
 
     def flux(side: Side) -> tuple[Floats, Floats]:
-        tensor = side.diffusivity(*operator.state)
+        tensor = operator.diffusivity(side)
         return slopes(side, tensor.times(side.normals)), tensor.along(side.normals)
 
     for side, rule in form.insulated:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._cached import cached_property
+from .._native import core
 from ..model import data
 from ..model.conditions import Condition
 from ..model.contacts import Link
@@ -18,8 +19,8 @@ from ..space.projection import correct_projection
 from ..space.quadrature import BoundaryRule
 from ..space.space import Space
 from .discretization import Side, Site
-from .galerkin_operator import GalerkinOperator, elements_of
-from .plan import ElementPlan
+from .galerkin_operator import FaceList, GalerkinOperator, elements_of
+from .plan import ElementPlan, require_memory
 from .weak import WeakForm
 
 
@@ -49,22 +50,40 @@ class Galerkin(WeakForm):
         return elements_of(site).boundary_rule(pieces, element, other)
 
     def _operator(self, t: float | None, coefficients: Floats | None) -> GalerkinOperator:
-        return GalerkinOperator(self, self._inner_faces, t, coefficients)
+        return GalerkinOperator(self, self.faces, t, coefficients)
 
     @cached_property
-    def _inner_faces(self) -> list[tuple[Side, Side, Floats]]:
+    def faces(self) -> FaceList:
         faces = []
         for site in self.sites:
             rule, beyond = elements_of(site).inner_faces
             near = Side(site, rule.element, rule.points, rule.normals)
             faces.append((near, Side(site, beyond, rule.points, -rule.normals), rule.weights))
-        return faces
+        return FaceList(self, faces)
 
     @cached_property
     def _mass(self) -> Floats:
         return np.repeat(self.scales, [site.space.size for site in self.sites])
 
-    def apply_mass(self, coefficients: Floats) -> Floats:
+    @cached_property
+    def scaled_weights(self) -> Floats:
+        return self.weights * np.repeat(self.scales, [len(site.x) for site in self.sites])
+
+    @cached_property
+    def owners(self) -> Ints:
+        """The element of each point, numbered through all sites."""
+        return np.concatenate(
+            [self.faces.first[s] + elements_of(s).owner[s.rule.element] for s in self.sites]
+        )
+
+    def jet_points(self, element: Ints, points: Floats, directions: Floats) -> "core.JetPoints":
+        spaces = [elements_of(site) for site in self.sites]
+        sizes = np.concatenate([np.diff(space.offsets) for space in spaces])
+        require_memory(8.0 * (1 + len(directions)) * sizes[element].sum())
+        joined = core.Elements.joined([space.native for space in spaces])
+        return core.JetPoints(joined, element, points, directions, self.plan.threads)
+
+    def apply_mass(self, coefficients: Floats | float) -> Floats:
         return self._mass * coefficients
 
     def project(self, values: Floats) -> Floats:

@@ -1,7 +1,9 @@
 """The matrix of Galerkin's method on elements, for the coefficients of one moment."""
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -21,7 +23,7 @@ from .weak import WeakForm
 
 # The columns of the core's table of face points.
 _POINTS, _CONORMALS = (slice(0, 2), slice(2, 4)), (slice(4, 6), slice(6, 8))
-WEIGHT, FACTOR, _RESISTANCE, _COLUMNS = 8, 9, 10, 11
+_WEIGHT, _FACTOR, _RESISTANCE, _COLUMNS = 8, 9, 10, 11
 
 
 def elements_of(site: Site) -> FittedElements:
@@ -38,54 +40,94 @@ class _Inflow:
     weights: Floats
 
 
+class FaceList:
+    """The points at which values are held or joined: on patches, and then between elements."""
+
+    def __init__(self, form: WeakForm, inner: list[tuple[Side, Side, Floats]]) -> None:
+        self.counts = [len(elements_of(site).degrees) for site in form.sites]
+        self.first = dict(zip(form.sites, offsets(np.array(self.counts)).tolist(), strict=False))
+        self.inner = inner
+        self.held = [p for p in form.patches if not isinstance(p.law, Flux | Neumann)]
+        self.sides = [(p.side, p.beyond, p.rule.weights) for p in self.held] + inner
+        start = offsets(np.array([len(weights) for *_, weights in self.sides])).tolist()
+        self.spans = list(itertools.starmap(slice, itertools.pairwise(start)))
+        self.rows = dict(zip(self.held, self.spans, strict=False))
+        self.with_data: int = start[len(self.held)]
+        self.elements = np.full((start[-1], 2), -1)
+        self.factor = np.full(start[-1], -1.0)  # on the far side's value
+        for span, (near, far, _) in zip(self.spans, self.sides, strict=True):
+            self.elements[span, 0] = self.elements_at(near)
+            if far is not None:
+                self.elements[span, 1] = self.elements_at(far)
+        for patch, span in self.rows.items():
+            if isinstance(patch.law, Link):
+                self.factor[span] = -1 / patch.law.law.partition
+
+    def elements_at(self, side: Side) -> Ints:
+        """Numbered through all sites."""
+        return np.asarray(self.first[side.site] + elements_of(side.site).owner[side.element])
+
+    def held_data(self, boundary: Floats) -> Floats:
+        return np.concatenate([boundary[..., :0], *(boundary[..., p.span] for p in self.held)], -1)
+
+
+class Assessable(Protocol):
+    """What the estimate needs to know of the equation at one moment."""
+
+    t: float | None
+    tensors: list[Tensor]
+    face_list: FaceList
+
+    @property
+    def form(self) -> WeakForm: ...
+
+    def diffusivity(self, side: Side) -> Tensor: ...
+
+    def mismatch(self, coefficients: Floats, boundary: Floats) -> Floats:
+        """Of each row on the faces, times the root of the weight."""
+
+
+def empty_matrix(form: WeakForm) -> "core.BlockMatrix":
+    starts = [elements_of(site).offsets[:-1] + site.dofs.start for site in form.sites]
+    period = len(starts[0]) if form.layout.kind == "system" else sum(map(len, starts))
+    return core.BlockMatrix(np.concatenate((*starts, [form.unknowns])), period)
+
+
 class GalerkinOperator:
     def __init__(
-        self,
-        form: WeakForm,
-        inner_faces: list[tuple[Side, Side, Floats]],
-        t: float | None,
-        coefficients: Floats | None,
+        self, form: WeakForm, faces: FaceList, t: float | None, coefficients: Floats | None
     ) -> None:
         self.form = form
         self.t = t
         self.state = t, coefficients
         self.tensors = [site.diffusivity(t, coefficients) for site in form.sites]
-        spaces = [elements_of(site) for site in form.sites]
-        self._counts = [len(space.degrees) for space in spaces]
-        self._first = dict(zip(form.sites, offsets(np.array(self._counts)).tolist(), strict=False))
+        self.face_list = faces
         self._scale = dict(zip(form.sites, form.scales, strict=True))
         self._inflows: list[_Inflow] = []
-        starts = [
-            space.offsets[:-1] + s.dofs.start for space, s in zip(spaces, form.sites, strict=True)
-        ]
-        self.matrix = core.BlockMatrix(np.concatenate((*starts, [form.unknowns])))
+        self.matrix = empty_matrix(form)
         for site, tensor in zip(form.sites, self.tensors, strict=True):
             self._add_stiffness(site, tensor)
-
-        # Patches with a value to hold come first, then the faces between elements.
-        self._held = [p for p in form.patches if not isinstance(p.law, Flux | Neumann)]
-        faces = [(p.side, p.beyond, p.rule.weights) for p in self._held] + inner_faces
-        start = offsets(np.array([len(weights) for *_, weights in faces]))
-        self.face_elements = np.full((start[-1], 2), -1)
-        self.face_table = np.zeros((start[-1], _COLUMNS))
-        self.rows = {patch: slice(*start[k : k + 2]) for k, patch in enumerate(self._held)}
-        for k, face in enumerate(faces):
-            law = self._held[k] if k < len(self._held) else None
-            self._describe(slice(start[k], start[k + 1]), *face, law)
-        self.faces = core.Faces(
-            [space.native for space in spaces],
-            self.face_elements,
-            self.face_table,
-            start[len(self._held)],
-            form.plan.threads,
-            self.matrix,
+        table = np.zeros((len(faces.factor), _COLUMNS))
+        table[:, _FACTOR] = faces.factor
+        for span, face, patch in itertools.zip_longest(faces.spans, faces.sides, faces.held):
+            self._describe(table[span], *face, patch)
+        spaces = [elements_of(site).native for site in form.sites]
+        self._faces = core.Faces(
+            spaces, faces.elements, table, faces.with_data, form.plan.threads, self.matrix
         )
         for patch in form.patches:
-            if patch not in self.rows:
+            if patch not in faces.rows:
                 self._add_given_flux(patch)
-        self._steps = value_steps(form, inner_faces, self._held)
+        self._steps = value_steps(form, faces.inner, faces.held)
         if any(site.velocity is not None for site in form.sites):
-            self._add_advection(inner_faces)
+            self._add_advection(faces.inner)
+        self.matrix.compress(form.plan.threads)
+
+    def diffusivity(self, side: Side) -> Tensor:
+        return side.diffusivity(*self.state)
+
+    def mismatch(self, coefficients: Floats, boundary: Floats) -> Floats:
+        return self._faces.mismatch(coefficients, self.face_list.held_data(boundary))
 
     def _add(
         self,
@@ -101,7 +143,7 @@ class GalerkinOperator:
         left, right = tests.samples, trials.samples
         assert isinstance(left, ElementSamples) and isinstance(right, ElementSamples)
         row, column = (
-            self._first[at.site if isinstance(at, Side) else at] for at in (tests, trials)
+            self.face_list.first[at.site if isinstance(at, Side) else at] for at in (tests, trials)
         )
         left.kernel.add_products(
             test_jets, right.kernel, trial_jets, row, column, symmetric, matrix or self.matrix
@@ -111,7 +153,7 @@ class GalerkinOperator:
         scale = self._scale[site]
         if tensor.uniform and tensor.isotropic:
             self.matrix.add_laplacian(
-                elements_of(site).native, self._first[site], scale * float(tensor.xx)
+                elements_of(site).native, self.face_list.first[site], scale * float(tensor.xx)
             )
             return
         roots = tensor.root() * np.sqrt(scale * site.rule.weights)[:, None]
@@ -120,14 +162,13 @@ class GalerkinOperator:
             self._add(site, jets, site, jets, symmetric=True)
 
     def _describe(
-        self, rows: slice, near: Side, far: Side | None, weights: Floats, patch: Patch | None
+        self, table: Floats, near: Side, far: Side | None, weights: Floats, patch: Patch | None
     ) -> None:
-        table, law = self.face_table[rows], patch and patch.law
+        law = patch and patch.law
         partition = law.law.partition if isinstance(law, Link) else 1.0
-        table[:, WEIGHT], table[:, FACTOR] = weights, -1 / partition
+        table[:, _WEIGHT] = weights
         for k, side in enumerate((near, far) if far else (near,)):
             site, tensor = side.site, side.diffusivity(*self.state)
-            self.face_elements[rows, k] = self.elements_at(side)
             table[:, _POINTS[k]] = side.points
             table[:, _CONORMALS[k]] = self._scale[site] * partition**k * tensor.times(near.normals)
         if isinstance(law, Link) and far is not None:
@@ -155,13 +196,13 @@ class GalerkinOperator:
     def _add_advection(self, inner_faces: list[tuple[Side, Side, Floats]]) -> None:
         """Where the flow enters an element, it takes the value from upstream."""
         for site in self.form.sites:
-            if site.velocity is not None:
+            if (velocity := site.velocity_at(self.t)) is not None:
                 weights = self._scale[site] * site.rule.weights
-                self._add(site, _jets(weights), site, _jets(0.0, site.velocity))
+                self._add(site, _jets(weights), site, _jets(0.0, velocity))
         for near, far, weights in inner_faces:
             self._add_upwind(near, far, weights, 1.0)
             self._add_upwind(far, near, weights, 1.0)
-        for patch in self._held:
+        for patch in self.face_list.held:
             law, weights = patch.law, patch.rule.weights
             if isinstance(law, Dirichlet) or (isinstance(law, Link) and not law.law.resistance):
                 partition = law.law.partition if isinstance(law, Link) else 1.0
@@ -172,7 +213,7 @@ class GalerkinOperator:
                     self._inflows.append(_Inflow(patch, patch.beyond, -partition * entering))
 
     def _add_upwind(self, own: Side, other: Side | None, weights: Floats, factor: float) -> Floats:
-        velocity = velocity_at(own.site.part.problem, *data.columns(own.points))
+        velocity = velocity_at(own.site.part.problem, *data.columns(own.points), self.t)
         speed = np.maximum(-(velocity * own.normals).sum(axis=1), 0)
         entering = np.asarray(self._scale[own.site] * weights * speed)
         if entering.any():
@@ -182,18 +223,11 @@ class GalerkinOperator:
                 self._add(own, tests, other, -factor * ones)
         return entering
 
-    def elements_at(self, side: Side) -> Ints:
-        """Numbered through all sites."""
-        return np.asarray(self._first[side.site] + elements_of(side.site).owner[side.element])
-
-    def held_data(self, boundary: Floats) -> Floats:
-        return np.concatenate([boundary[..., :0], *(boundary[..., p.span] for p in self._held)], -1)
-
     def apply(self, coefficients: Floats) -> Floats:
         return self.matrix.apply(coefficients)
 
     def boundary_load(self, boundary: Floats) -> Floats:
-        load = self.faces.load(self.held_data(boundary))
+        load = self._faces.load(self.face_list.held_data(boundary))
         for inflow in self._inflows:
             side, given = inflow.side, boundary[inflow.patch.span]
             load[side.site.dofs] += side.samples.accumulate(inflow.weights * given)
@@ -211,15 +245,15 @@ class GalerkinOperator:
                 self._add(site, weighted, site, ones, symmetric=True, matrix=matrix)
             uniform.append(0.0 if isinstance(density, np.ndarray) else self._scale[site] * density)
         definite = all(np.min(density) >= 0 for density in shift)
-        diagonal = np.repeat(uniform, self._counts)
+        diagonal = np.repeat(uniform, self.face_list.counts)
         threads = self.form.plan.threads
         return GalerkinSolver(
             self, core.Factors(matrix, diagonal, definite, threads, require_memory)
         )
 
     def outflow(self, coefficients: Floats, boundary: Floats) -> list[tuple[Patch, Floats]]:
-        held = self.faces.outflow(coefficients, self.held_data(boundary))
-        found = {patch: held[rows] for patch, rows in self.rows.items()}
+        held = self._faces.outflow(coefficients, self.face_list.held_data(boundary))
+        found = {patch: held[rows] for patch, rows in self.face_list.rows.items()}
         for inflow in self._inflows:
             patch, side = inflow.patch, inflow.side
             given = -inflow.weights * boundary[patch.span]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._arrays import Floats, Ints, offsets
+from .._arrays import Bools, Floats, Ints, offsets
 from .._log import stage
 from ..linalg.krylov import gmres
 from ..model.conditions import Dirichlet, Neumann, Robin
@@ -162,6 +162,17 @@ def _simplest(values: Floats) -> Values:
 
 
 def _floating(form: Discretization, operator: Operator, shift: Sequence[Values]) -> Floating | None:
+    found = free_bodies(form, operator.t, shift)
+    if found is None:
+        return None
+    slowest = min(float(np.min(tensor.mean)) for tensor in operator.tensors) / form.layout.size**2
+    return Floating(found[0], _ANCHOR * slowest * found[1], form.weights)
+
+
+def free_bodies(
+    form: Discretization, t: float | None, shift: Sequence[Values]
+) -> tuple[Ints, Bools] | None:
+    """Each point's body, and whether nothing fixes the level there; None if that is nowhere."""
     if all(
         (density.all() if isinstance(density, np.ndarray) else density)
         or site.part.under(Dirichlet).all()
@@ -183,12 +194,9 @@ def _floating(form: Discretization, operator: Operator, shift: Sequence[Values])
         elif isinstance(patch.law, Dirichlet):
             held.append(own)
         elif isinstance(patch.law, Robin):
-            held.append(own[np.broadcast_to(patch.transfer(operator.t) > 0, own.shape)])
+            held.append(own[np.broadcast_to(patch.transfer(t) > 0, own.shape)])
     joined = components(int(start[-1]), np.concatenate(firsts), np.concatenate(seconds))
     free = np.ones(joined.max() + 1, dtype=bool)
     free[joined[np.concatenate(held)]] = False
     body = joined[np.concatenate([label[site][site.rule.element] for site in form.sites])]
-    if not free[body].any():
-        return None
-    slowest = min(float(np.min(tensor.mean)) for tensor in operator.tensors) / form.layout.size**2
-    return Floating(body, _ANCHOR * slowest * free[body], form.weights)
+    return (body, free[body]) if free[body].any() else None

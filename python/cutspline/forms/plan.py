@@ -9,6 +9,7 @@ from .._arrays import Floats, Ints
 from ..linalg.memory import check_memory
 from ..model.layout import Layout
 from ..model.method import Method
+from ..space.elements import MOST_ELEMENT_DEGREE
 from ..space.enrichment import Singularities
 from ..space.grid import Grid
 
@@ -77,6 +78,7 @@ class ElementPlan(Plan):
     degrees: Ints  # of each node of the grid
     singularities: list[Singularities]  # of each part
     digits: float  # of quadrature
+    highest: int = MOST_ELEMENT_DEGREE  # to which refinement raises a degree
 
     def __str__(self) -> str:
         (nx, ny), used = self.grid.shape, self.degrees[self.grid.leaves]

@@ -1,7 +1,7 @@
 """All reaction terms of a problem, at a form's points."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -25,16 +25,17 @@ class Jacobian:
     def __call__(self, u: Floats) -> Floats:
         return self.diagonal * u + (0.0 if self.coupling is None else self.coupling(u))
 
+    def coupled(self) -> Floats:
+        """At each point, a bound on the rate at which other species act on a disturbance."""
+        if self.between is None:
+            return np.zeros(1)
+        # The geometric mean of opposite entries does not depend on the species' units.
+        pairs = np.sqrt(np.abs(self.between * self.between.swapaxes(0, 1)))
+        return np.asarray(pairs.sum(axis=1).ravel())
+
     def stiffness(self) -> Floats:
-        """At each point, a bound on how fast the reaction damps or turns a disturbance."""
-        rate = -self.diagonal
-        if self.between is not None:
-            # The geometric mean of opposite entries does not depend on the species' units.
-            rate = (
-                rate
-                + np.sqrt(np.abs(self.between * self.between.swapaxes(0, 1))).sum(axis=1).ravel()
-            )
-        return np.maximum(rate, 0)
+        """And on how fast the reaction damps or turns one."""
+        return np.maximum(self.coupled() - self.diagonal, 0)
 
 
 class Reaction:
@@ -85,27 +86,35 @@ class Reaction:
                 result[site.span] += data.shaped("reaction", rate, site.x)
         return result
 
-    def jacobian(
-        self, u: Floats, t: float | None, rate: Floats, size: float | None = None
-    ) -> Jacobian:
-        """By forward differences from `rate`, the reaction at u, with steps of this size."""
-        sites = self._form.sites
-        step = np.empty(len(u))
-        for site in sites:
-            step[site.span] = size or 1e-7 * (np.abs(u[site.span]).max() or np.abs(u).max() or 1.0)
+    def rows(self, u: Floats, times: Sequence[float | None]) -> Floats:
+        """Unguarded, for a row of values at each time."""
+        result = np.empty_like(u)
+        for k, t in enumerate(times):
+            result[k] = self.unguarded(u[k], t)
+        return result
 
-        def slope(change: Floats, length: Floats | float) -> Floats:
-            with np.errstate(all="ignore"):
-                return np.nan_to_num((self(u + change, t) - rate) / length, posinf=0, neginf=0)
+    @np.errstate(all="ignore")
+    def jacobian(self, u: Floats, t: float | None, size: float | None = None) -> Jacobian:
+        """With steps of this size in u."""
+        steps = [
+            size or 1e-7 * (np.abs(u[site.span]).max() or np.abs(u).max() or 1.0)
+            for site in self._form.sites
+        ]
+        return self.differences(lambda rows: self.rows(rows, [t] * len(rows)), u, np.array(steps))
 
-        if self._form.layout.coupling is None:
-            return Jacobian(slope(step, step), None)
-        full = np.empty((len(sites), len(sites), len(sites[0].x)))
+    def differences(self, rates: Callable[[Floats], Floats], u: Floats, steps: Floats) -> Jacobian:
+        """Of `rates`, which takes rows of values, with a forward step for each part."""
+        sites, coupled = self._form.sites, self._form.layout.coupling is not None
+        moved = np.tile(u, (1 + (len(sites) if coupled else 1), 1))
         for k, site in enumerate(sites):
-            change = np.zeros(len(u))
-            change[site.span] = step[site.span]
-            full[:, k] = slope(change, step[site.span.start]).reshape(len(sites), -1)
-        own = np.arange(len(sites))
+            moved[1 + k * coupled, site.span] += steps[k]
+        found = rates(moved)
+        lengths = steps[:, None] if coupled else steps.repeat([len(site.x) for site in sites])
+        slopes = (found[1:] - found[0]) / lengths
+        slopes[~np.isfinite(slopes)] = 0
+        if not coupled:
+            return Jacobian(slopes[0], None)
+        full, own = slopes.reshape(len(sites), len(sites), -1).swapaxes(0, 1), np.arange(len(sites))
         diagonal = full[own, own].ravel()
         full[own, own] = 0
         return Jacobian(diagonal, full)

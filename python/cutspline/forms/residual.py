@@ -33,7 +33,7 @@ def assess(
     if isinstance(operator, GalerkinOperator):
         solver = adjoint().direct
         assert isinstance(solver, GalerkinSolver)
-        return element_errors(operator, solver, coefficients[None], boundary[None], shift)
+        return element_errors(operator, solver.respond, coefficients[None], boundary[None], shift)
     errors, norms = [], []
     for site, tensor, density in zip(form.sites, operator.tensors, shift, strict=True):
         u, rule = site.values(coefficients), site.rule
@@ -47,9 +47,9 @@ def assess(
             drift = site.part.diffusivity.divergence(
                 site.x, site.y, site.widths.min(axis=1), operator.t, jet
             )
-            if site.velocity is not None:
-                drift -= site.velocity
-                resistance = resistance + np.hypot(*site.velocity.T) * _wavenumber(form, site)
+            if (velocity := site.velocity_at(operator.t)) is not None:
+                drift -= velocity
+                resistance = resistance + np.hypot(*velocity.T) * _wavenumber(form, site)
             residual += drift[:, 0] * jet[1] + drift[:, 1] * jet[2]
         error = residual / resistance
         if lost is not None:

@@ -10,7 +10,9 @@ from .._arrays import Floats, magnitude
 from .._cached import cached_property
 from .._native import core
 from ..errors import BlowUpError
+from ..forms.choice import dynamics_of
 from ..forms.discretization import Discretization
+from ..forms.dynamics import Dynamics
 from ..forms.energy import Energy, EnergySolver
 from ..forms.estimate import Estimate
 from ..forms.linear import LinearProblem
@@ -67,6 +69,19 @@ class Equation:
         self.factorizations = 0
         self.drifts = any(site.velocity is not None for site in form.sites)
         self._solvers: dict[tuple[float, ...], LinearProblem] = {}
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        return dynamics_of(self.form)
+
+    @property
+    def initial_samples(self) -> Floats:
+        """As they were given, where `initial_values` may overshoot to integrate well."""
+        sites = self.form.sites
+        found = (
+            data.evaluate("initial", s.part.problem.initial, s.x, s.y) + 0 * s.x for s in sites
+        )
+        return np.concatenate(list(found))
 
     @cached_property
     def _source(self) -> Sampler:
@@ -195,10 +210,10 @@ class Equation:
         """A vector whose 2-norm is the L2 norm of one spline, or of a stack of them."""
         return np.concatenate([self._roots * self.values(row) for row in np.atleast_2d(values)])
 
-    def stiffness(self, u: Floats, t: float, rate: Floats) -> list[float]:
+    def stiffness(self, u: Floats, t: float) -> list[float]:
         """For each part, how fast the reaction damps at most."""
         assert self.reaction is not None
-        bound = self.reaction.jacobian(u, t, rate).stiffness()
+        bound = self.reaction.jacobian(u, t).stiffness()
         return [float(bound[site.span].max()) for site in self.form.sites]
 
     def roughness(self, coefficients: Floats) -> Estimate:
@@ -243,7 +258,7 @@ class Equation:
             cures += ["raise stabilization"] * equal_steps + [
                 "check that reaction is defined for every u reached"
             ]
-        if self.form.plan.rows != "energy":
+        if self.form.plan.rows not in ("energy", "elements"):
             cures.append("use the default method (collocation is unstable for short steps)")
         error = BlowUpError(
             f"the run blew up at t = {t:.6g}. If the true solution stays bounded, "

@@ -14,7 +14,7 @@ from ..model import data
 from ..model.binding import bind
 from ..model.conditions import Condition
 from ..model.contacts import Link
-from .signals import Inseparable, Signal, first_breaks, fit_signal
+from .signals import Inseparable, Signal, first_breaks, fit_signal, require_few_shapes
 
 _MOST_GROWTH = 4.0  # e-folds over the run; the contour would magnify its own error by more
 _STRAIGHT = 1e-11  # what round-off leaves of a linear reaction's curvature
@@ -40,7 +40,7 @@ class LinearReaction:
         self.offset = self._reaction(zero, duration / 2)
         # Beside the offset, a small step would drown in round-off.
         step = 1e6 if self.offset.any() else 1.0
-        self.jacobian: Jacobian = self._reaction.jacobian(zero, duration / 2, self.offset, step)
+        self.jacobian: Jacobian = self._reaction.jacobian(zero, duration / 2, step)
         wave = np.sin(np.arange(form.points) ** 2.0)
         for k in range(_PROBED_TIMES if self._reaction.takes_time else len(_PROBES)):
             self.verify(_PROBES[k % len(_PROBES)] * wave, duration * (k + 0.5) / _PROBED_TIMES)
@@ -98,7 +98,10 @@ def inputs(
     for site in form.sites:
         datum, sample = site.part.problem.source, functools.partial(form.sample, site, "source")
         if data.takes_time("source", datum):
-            quick = _unchecked("source", datum, site.x, site.y)
+            quick = unchecked("source", datum, site.x, site.y)
+            require_few_shapes(
+                site.x, site.y, lambda x, y: unchecked("source", datum, x, y), stops[-1], accuracy
+            )  # noqa: B023
             # A source too small for the site's own points is found only by the careful sample.
             missed = any(
                 not np.any(quick(t)) and np.any(sample(t)) for t in (stops[-1] / 3, stops[-1])
@@ -113,7 +116,7 @@ def inputs(
         assert isinstance(patch.law, Condition)
         sample = functools.partial(data.evaluate, *patch.law.given, *patch.xy)
         if data.takes_time(*patch.law.given):
-            varying.append((patch, _unchecked(*patch.law.given, *patch.xy), sample))
+            varying.append((patch, unchecked(*patch.law.given, *patch.xy), sample))
         else:
             boundary[patch.span] = sample(stops[-1])
 
@@ -145,7 +148,7 @@ def inputs(
     return found
 
 
-def _unchecked(name: str, datum: data.Data, x: Floats, y: Floats) -> Callable[[float], data.Values]:
+def unchecked(name: str, datum: data.Data, x: Floats, y: Floats) -> Callable[[float], data.Values]:
     """For hundreds of calls, each of which may cost less than its checks would."""
     binding = bind(name, datum, data.SPACE_TIME)
     call, fixed = binding.call, [{"x": x, "y": y}.get(used) for used in binding.uses]

@@ -35,14 +35,6 @@ class Output:
         self.recent.extend((float(t), v.reshape(values.shape[1])) for t, v in state["recent"])
         self._aim()
 
-    def restart(self) -> None:
-        """The solution has a kink at the last step, so do not interpolate across it."""
-        self.flush()
-        last = self.recent[-1]
-        self.recent.clear()
-        self.recent.append(last)
-        self.origin = last[0]
-
     def add(self, t: float, value: Floats) -> None:
         self.recent.append((t, value))
         if t >= self._next and len(self.recent) == _NODES:

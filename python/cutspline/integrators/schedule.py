@@ -12,7 +12,6 @@ from .._cached import cached_property
 from ..fractional.exponents import automatic_exponents
 from ..model import data
 from ..model.method import Method
-from .adaptive import AdaptiveSteps
 from .equation import Equation
 from .integrator import Integrator
 from .uniform import UniformSteps
@@ -22,6 +21,7 @@ _DEFAULT_STEPS = 1024  # where the paper's scheme is asked for without a number 
 _ALL_KEPT_UP_TO = 256
 _FRAMES = 200
 _OBSERVED, _OBSERVED_PER_DECADE = 128, 10  # enough for a smooth curve, also on a logarithmic axis
+_SHOWN = 64  # a callback then stops a run within 2% of its length
 _FEWEST_STEPS = 4  # of a run that is extrapolated from, for each factor that it is coarser by
 _MOST_STEPS = 10**9  # days of work, even on the smallest grid
 
@@ -68,6 +68,10 @@ class Schedule:
         kept[:-1] &= ~(close & optional[:-1] & ~optional[1:])
         return np.asarray(times[kept])
 
+    def shown(self, *, probed: bool) -> Floats:
+        """When a run by collocation is shown, besides the ends of its intervals."""
+        return self.observed([]) if probed else self.t_end / _SHOWN * np.arange(_SHOWN)
+
     def is_watched(self, times: Floats) -> Bools:
         watched = self.watched
         return np.asarray(
@@ -76,12 +80,6 @@ class Schedule:
 
     def companions(self) -> Iterator["Schedule"]:
         """Runs to compare this one with, the cheapest first."""
-        if self.tol is not None:
-            # Steps come in powers of four and slip by their fourth power, so a smaller factor
-            # could choose the same steps again and see no error.
-            tolerances = [self.tol * 256] * (self.tol < 1e-3) + [self.tol / 256]
-            yield from (dataclasses.replace(self, tol=tol) for tol in tolerances)
-            return
         steps = self.steps or 1
         ratios = [r for r in (16, 4, 2) if steps >= _FEWEST_STEPS * r**2]
         for count in [steps // ratio for ratio in ratios] + [2 * steps]:
@@ -90,7 +88,7 @@ class Schedule:
     def convergence(self, orders: Sequence[float]) -> float:
         """The power of the number of steps by which their error falls."""
         # At low orders, the starting weights do not reach the second power of t.
-        return 4 - max(orders) if self.steps is None else min(2, 1 + 2 * min(orders))
+        return min(2, 1 + 2 * min(orders))
 
     def until(self, t: float) -> "Schedule":
         """The same run, cut short at one of its steps."""
@@ -103,9 +101,7 @@ class Schedule:
         )
 
     def stepper(self, equation: Equation) -> Integrator:
-        if self.steps is None:
-            assert self.tol is not None
-            return AdaptiveSteps(equation, self.stops, self.times, self.tol)
+        assert self.steps is not None
         exponents: list[Sequence[float]] = []
         for order in equation.orders:
             if self.corrections is None:

@@ -14,6 +14,7 @@ _PARTS = 4  # into which a panel is divided
 _SHORTEST = 1e-13  # of the run
 _MOST_PANELS = 40_000
 MOST_SHAPES = 40  # beyond this, as for a moving source, steps are cheaper
+_GLANCED = 2000  # points
 _BATCH = 2_000_000  # samples times points that are held at once
 # Chebyshev's points, with the ends just inside, so that a jump at a break belongs to neither side.
 _NODES = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
@@ -62,6 +63,24 @@ def first_breaks(stops: Sequence[float]) -> Floats:
         return even
     apart = np.abs(even[:, None] - stops).min(axis=1) > 1e-3 * stops[-1]
     return np.union1d(even[apart], stops)
+
+
+def require_few_shapes(
+    x: Floats,
+    y: Floats,
+    sampler: Callable[[Floats, Floats], Callable[[float], Floats | float]],
+    duration: float,
+    accuracy: float,
+) -> None:
+    """A glance at some of the points, which spares a moving source the whole fit."""
+    some = slice(None, None, len(x) // _GLANCED + 1)
+    sample = sampler(x[some].copy(), y[some].copy())
+    for count in 4, MOST_SHAPES // 2:
+        rows = [sample(duration * (k + 0.5) / count) + 0 * x[some] for k in range(count)]
+        sizes = np.linalg.svd(np.nan_to_num(rows), compute_uv=False)
+        if len(sizes) < count or not sizes[-1] > np.sqrt(accuracy) * sizes[0]:
+            return
+    raise Inseparable
 
 
 def fit_signal(

@@ -116,7 +116,7 @@ class UniformSteps(Integrator):
                 if self._automatic and (
                     self.count < 2 * _CHECK_EVERY or self.count % _CHECK_EVERY == 0
                 ):
-                    self._stabilize(equation.stiffness(u, t, reaction))
+                    self._stabilize(equation.stiffness(u, t))
                     shift, kappa = self.shift, equation.per_unknown(self.kappa)
                 # No function of the user's runs from here on, so the state stays whole.
                 self.reactions[1] = self.reactions[0]
@@ -158,7 +158,7 @@ class UniformSteps(Integrator):
         stiffness = [0.0] * len(form.sites)
         if equation.reaction is not None:
             first_reaction = equation.reaction(equation.initial_values, 0.0, checked=True)
-            stiffness = equation.stiffness(equation.initial_values, 0.0, first_reaction)
+            stiffness = equation.stiffness(equation.initial_values, 0.0)
             if self._automatic:
                 self._stabilize(stiffness)
         # More damping only slows the iteration, so try it before giving up.
@@ -188,9 +188,7 @@ class UniformSteps(Integrator):
             self.reactions[:2] = np.vstack((first_reaction, rates))[:-3:-1]
             self.reactions[2:] = (rates - first_reaction)[:corrections]
             if self._automatic:
-                self._stabilize(
-                    equation.stiffness(equation.values(opening[-1]), self.time(count), rates[-1])
-                )
+                self._stabilize(equation.stiffness(equation.values(opening[-1]), self.time(count)))
         self.count = count
         return opening
 

@@ -73,6 +73,29 @@ class Diffusivity:
     def __call__(self, x: Floats, y: Floats, t: float | None = None, u: Any = None) -> Tensor:
         if self.constant is not None:
             return self.constant
+        result = self._result(x, y, t, u)
+        if _is_matrix(result):
+            return _tensor(result, x, y)
+        values = data.finite("diffusivity", result, x, y, t)
+        data.require("diffusivity", values > 0, "positive", values, x, y)
+        return Tensor(values, 0.0, values)
+
+    def nonnegative(self, x: Floats, y: Floats, t: float | None, u: Floats) -> None:
+        """Raises where it is not, and says where."""
+        if len(entries := self.unchecked(x, y, t, u)) > 1:
+            self(x, y, t, u)
+        values = data.finite("diffusivity", entries[0], x, y, t)
+        data.require("diffusivity", values >= 0, "positive or zero", values, x, y)
+
+    def unchecked(self, x: Floats, y: Floats, t: float | None, u: Floats) -> list[Values]:
+        """The one value, or xx, xy and yy, whether or not they are admissible."""
+        if (tensor := self.constant) is not None:
+            return [tensor.xx] if tensor.isotropic else [tensor.xx, tensor.xy, tensor.yy]
+        result = self._result(x, y, t, u)
+        entries = (result[0][0], result[0][1], result[1][1]) if _is_matrix(result) else (result,)
+        return [data.shaped("diffusivity", entry, x) for entry in entries]
+
+    def _result(self, x: Floats, y: Floats, t: float | None, u: Any) -> Any:
         if t is None and "t" in self._usual:
             raise TypeError("diffusivity takes t, which a steady problem does not have")
         names = _OFFERED[: 3 if t is None else 4]
@@ -80,12 +103,8 @@ class Diffusivity:
             "diffusivity", self._value, names, *(u, x, y, t)[: len(names)], usual=self._usual
         )
         if isinstance(result, np.ndarray) and result.shape == (len(x), 2, 2) and len(x) != 2:
-            result = np.moveaxis(result, 0, -1)
-        if _is_matrix(result):
-            return _tensor(result, x, y)
-        values = data.finite("diffusivity", result, x, y, t)
-        data.require("diffusivity", values > 0, "positive", values, x, y)
-        return Tensor(values, 0.0, values)
+            return np.moveaxis(result, 0, -1)
+        return result
 
     def divergence(
         self, x: Floats, y: Floats, width: Floats, t: float | None, jet: Floats | None = None

@@ -11,12 +11,12 @@ from .._arrays import Bools, Floats, Ints
 from .._cached import cached_property
 from ..geometry import Arcs
 from .composite import AnyProblem, Composite, System
-from .conditions import INSULATED, Condition
+from .conditions import INSULATED, Condition, Robin
 from .contacts import Link, Outline, join_regions, require_same_domain
 from .data import takes_time
 from .diffusivity import Diffusivity
 from .periodic import join_faces
-from .problem import Problem, conditions_of
+from .problem import Problem, conditions_of, velocity_varies
 from .where import holds_on, switches
 
 
@@ -69,6 +69,21 @@ class Layout:
             takes_time(*datum)
             for datum in given + [("source", p.problem.source) for p in self.parts]
         )
+
+    @cached_property
+    def varying(self) -> bool:
+        """Whether the terms with derivatives in space change with time or with the solution."""
+        return any(
+            part.diffusivity.needs_time
+            or part.diffusivity.needs_solution
+            or velocity_varies(part.problem)
+            or any(isinstance(c, Robin) and c.varying for c in part.conditions)
+            for part in self.parts
+        )
+
+    @property
+    def flows(self) -> bool:
+        return any(part.problem.velocity not in (None, (0, 0)) for part in self.parts)
 
     @property
     def diffusivity_needs_solution(self) -> bool:

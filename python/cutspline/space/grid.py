@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._arrays import Bools, Floats, Ints
 from .._cached import cached_property
 
 
@@ -81,6 +81,14 @@ class Grid:
         child = np.concatenate((self.child, np.full(len(children), -1)))
         child[nodes] = len(self.child) + 4 * np.arange(len(nodes))
         return Grid(self.lines, np.concatenate((self.cells, children)), child)
+
+    def merged(self, nodes: Ints) -> tuple["Grid", Bools]:
+        """Without the children of these nodes, which must be leaves; and the nodes that stay."""
+        kept, child = np.ones(len(self.child), dtype=bool), self.child.copy()
+        kept[child[nodes, None] + np.arange(4)] = False
+        child[nodes] = -1
+        child = np.where(child >= 0, kept.cumsum()[child] - 1, -1)
+        return Grid(self.lines, self.cells[kept], child[kept]), kept
 
     def graded(self, points: Floats, levels: Ints, reach: int) -> "Grid":
         """Refine until each point's cell, and `reach` coarser cells around it, have its level.

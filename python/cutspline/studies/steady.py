@@ -32,8 +32,7 @@ def solve(problem: AnyProblem, method: Method | None = None, tol: float | None =
     trial = solve_steady(layout, method, goal)
     warn_if_short(trial.estimate, trial.aims, trial.shortfall, goal)
     form, coefficients = trial.form, trial.result.coefficients
-    outflows = form.operator(None, coefficients).outflow(coefficients, trial.result.boundary)
-    return make_solution(form, coefficients, None, outflows, trial.estimate.norms[0])
+    return make_solution(form, coefficients, None, trial.result.outflows(), trial.estimate.norms[0])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -8,21 +8,27 @@ from numpy.typing import ArrayLike
 
 from .._files import FilePath
 from .._log import log
-from ..adapt.defaults import LINEAR_RUN_BUDGET, STEPPED_RUN_BUDGET, Goal
+from ..adapt.defaults import FOLLOWING_BUDGET, LINEAR_RUN_BUDGET, STEPPED_RUN_BUDGET, Goal
+from ..adapt.element_plan import element_plan
+from ..adapt.following import Following
 from ..adapt.linear_runs import frame_aims, solve_linear_run
-from ..adapt.refinement import first_plan, warn_if_short
+from ..adapt.refinement import first_plan, uses_elements, warn_if_short
 from ..adapt.stepped_runs import survey
 from ..errors import warn_accuracy
 from ..forms.linear import discretize
+from ..integrators.control import Aims
 from ..integrators.equation import Equation
+from ..integrators.radau import Radau
 from ..integrators.schedule import Schedule, make_schedule
 from ..integrators.signals import Inseparable
 from ..model.composite import AnyProblem
 from ..model.layout import Layout, lay_out
+from ..model.linearity import is_linear
 from ..model.method import Method, method_or_default
 from ..results.run import Run
 from ..results.solution import Solution
 from .runs.checkpoint import Checkpoint
+from .runs.dense_record import DenseRecord
 from .runs.records import LinearRecord, Record, SteppedRecord
 from .runs.simulation import Simulation
 
@@ -80,7 +86,7 @@ def evolve(
         watched = schedule.is_watched(run.times)
         watched[-1] = run.times[-1] > 0
         aims = np.where(watched, goal.target, np.inf)
-        warn_if_short(estimate, aims, shortfall, goal, run.times, aimed=schedule.steps is None)
+        warn_if_short(estimate, aims, shortfall(), goal, run.times, aimed=schedule.steps is None)
     if estimate is not None and isinstance(record, LinearRecord):
         run._unresolved = (
             (estimate.relative > _UNRESOLVED) & (run.times > 0) & ~schedule.is_watched(run.times)
@@ -95,7 +101,7 @@ def _prepare(
     tol: float | None,
     store: Checkpoint | None,
     probed: bool,
-) -> tuple[Record, Goal, str]:
+) -> tuple[Record, Goal, Callable[[], str]]:
     """The grid and the integrator, the goal, and why that was out of reach if it was."""
     saved = store.saved if store is not None else None
     # Probes are read at all times, so the grid must serve more than those that are saved.
@@ -106,7 +112,10 @@ def _prepare(
         goal = Goal.of(layout, tol, budget)
         return goal.during(times, frame_aims(schedule, times, goal.target))
 
-    if schedule.steps is None and (saved is None or (store and store.is_linear)):
+    stepless = (
+        schedule.steps is None and not layout.varying and is_linear(layout, schedule.t_end / 2)
+    )
+    if stepless and not layout.flows and (saved is None or (store and store.is_linear)):
         goal = aiming(LINEAR_RUN_BUDGET)
         plan = (
             store.plan(layout, method, goal)
@@ -124,10 +133,22 @@ def _prepare(
             record = LinearRecord(
                 found.equation, schedule, found.trajectory, trial.estimate, goal.target
             )
-            return record, goal, trial.shortfall
+            return record, goal, lambda: trial.shortfall
+    goal = aiming(FOLLOWING_BUDGET)
+    aims = Aims(times, frame_aims(schedule, times, goal.target), schedule.watched, goal.target)
+    shown = schedule.shown(probed=probed)
+    if schedule.steps is None and uses_elements(layout, method):
+        follower = Following(layout, element_plan(layout, method, goal), goal, aims)
+        equation = follower.start()
+        stepper = Radau(equation, schedule.stops, aims, shown, follower)
+        return DenseRecord(equation, schedule, stepper), goal, lambda: follower.shortfall
     goal, shortfall = aiming(STEPPED_RUN_BUDGET), ""
     if store and saved:
         form = discretize(layout, store.plan(layout, method, goal), timed=True)
     else:
         form, shortfall = survey(layout, first_plan(layout, method, goal), goal, schedule)
-    return SteppedRecord(Equation(form), schedule), goal, shortfall
+    equation = Equation(form)
+    if schedule.steps is not None:
+        return SteppedRecord(equation, schedule), goal, lambda: shortfall
+    stepper = Radau(equation, schedule.stops, aims, shown)
+    return DenseRecord(equation, schedule, stepper), goal, lambda: shortfall

@@ -22,12 +22,15 @@ from ...integrators.schedule import Schedule
 from ...model import data
 from ...model.layout import Layout
 from ...model.method import MOST_DEGREE, Method
+from ...model.problem import velocity_varies
 from ...results import archive
 from ...results.checks import floats, indices, integer, require
 from ...results.packed_spaces import pack_grid, unpack_grid
-from ...results.run import Run, pack_run
+from ...results.run import Run, pack_run, unpack_run
 from ...space.elements import MOST_ELEMENT_DEGREE
 from ...space.splines import SplineSpace
+from .dense_record import DenseRecord
+from .migration import from_version_1
 from .probes import Probes
 from .records import Record
 
@@ -44,7 +47,9 @@ class Checkpoint:
         self._every = data.number("checkpoint_every", every, least=0)
         self._written = time.monotonic()
         self._identity: dict[str, Any] = {}
-        self.saved = archive.read(self.path, "checkpoint")[1] if self.path.exists() else None
+        self.saved, self._version = None, archive.VERSION
+        if self.path.exists():
+            _, self.saved, self._version = archive.read_versioned(self.path, "checkpoint")
         if self.saved is not None:
             with archive.damage_reported(self.path):
                 require(isinstance(self.saved["identity"], dict), "it does not name its problem")
@@ -90,14 +95,14 @@ class Checkpoint:
         assert self.saved is not None
         with archive.damage_reported(self.path):
             state, run = self.saved["state"], self.saved["run"]
-            unknowns = record.equation.form.unknowns
-            own = state["replay" if self.is_linear else "stepper"]
-            known = {"easy_steps" if name == "calm" else name for name in own}
-            require(known == record.integrator.state().keys(), "the state is incomplete")
+            if isinstance(record, DenseRecord) and "stepper" in state:
+                state = from_version_1(state, record, run)
+            own = next(state[name] for name in ("replay", "stepper", "radau") if name in state)
+            require(own.keys() == record.integrator.state().keys(), "the state is incomplete")
             integer("the number of steps", own["count"], 1)
             if "values" in own:
-                floats("the state", own["values"], None, unknowns)
-            record.restore(state, floats("the saved values", run["coefficients"], None, unknowns))
+                floats("the state", own["values"], None, record.equation.form.unknowns)
+            record.restore(state, unpack_run(run, self._version))
             require(
                 run["times"][-1] == record.integrator.now, "the state is of two different times"
             )
@@ -221,7 +226,11 @@ def _samples(equation: Equation, t_end: float) -> dict[str, Any]:
     form, times = equation.form, [t_end * share for share in _SAMPLED_AT]
     u = equation.initial_values
     states = [u, u / 2 + 0.31 * (np.abs(u).max() or 1)]
-    tensors = [site.diffusivity(t, equation.initial) for site in form.sites for t in times[::4]]
+    tensors = [
+        site.part.diffusivity.unchecked(site.x, site.y, t, site.values(equation.initial))
+        for site in form.sites
+        for t in times[::4]
+    ]
     laws = [[type(p.law).__name__, len(p.rule.weights)] for p in form.patches]
     reaction = equation.reaction
     return {
@@ -234,9 +243,18 @@ def _samples(equation: Equation, t_end: float) -> dict[str, Any]:
             *(p.transfer(times[3]) for p in form.patches if hasattr(p.law, "transfer"))
         ),
         "initial value": _digest(u),
-        "diffusivity": _digest(*(entry for d in tensors for entry in (d.xx, d.xy, d.yy))),
+        "diffusivity": _digest(
+            *(entry for d in tensors for entry in (d if len(d) > 1 else (d[0], 0.0, d[0])))
+        ),
         "decay": _digest(*(site.decay for site in form.sites)),
-        "velocity": _digest(*(site.velocity for site in form.sites if site.velocity is not None)),
+        "velocity": _digest(
+            *(
+                v
+                for site in form.sites
+                for t in times[: 8 if velocity_varies(site.part.problem) else 1]
+                if (v := site.velocity_at(t)) is not None
+            )
+        ),
         "source": _digest(*(form.field("source", t) for t in times)),
         "boundary value": _digest(*(form.boundary(t) for t in times)),
         "reaction": reaction and _digest(*(reaction(v, t) for v in states for t in times[::3])),

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Floats
-from ...forms.discretization import Discretization
+from ..._arrays import Floats, Ints
+from ...forms.discretization import Discretization, Site
 from ...geometry import Domain
 from ...model import data
 from ...results.solution import Solution
@@ -38,13 +38,15 @@ class Probes:
     def __bool__(self) -> bool:
         return bool(self._probes)
 
-    def record(self, t: float, coefficients: Floats, solution: Callable[[], Solution]) -> None:
+    def record(
+        self, t: float, form: Discretization, coefficients: Floats, solution: Callable[[], Solution]
+    ) -> None:
         found = {}
         for name, probe in self._probes.items():
             if not isinstance(probe, _Point):
                 value = np.asarray(data.call_with_solution(f"probe {name!r}", probe, solution()))
             else:
-                value = probe.values(coefficients).reshape(() if self._single else -1)
+                value = probe.values(form, coefficients).reshape(() if self._single else -1)
             if value.dtype.kind not in "biuf" or value.shape != self._shapes.setdefault(
                 name, value.shape
             ):
@@ -83,15 +85,23 @@ class _Point:
                 f"probe {name!r} must be a point (x, y) or a function of a solution, "
                 f"not {point!r:.80}"
             )
-        points = np.array([[data.number(f"probe {name!r}", v) for v in point]])
-        sites = [site for site in form.sites if Domain(site.part.arcs).contains(*points[0])]
-        if not sites:
+        self._points = np.array([[data.number(f"probe {name!r}", v) for v in point]])
+        inside = [
+            k for k, s in enumerate(form.sites) if Domain(s.part.arcs).contains(*self._points[0])
+        ]
+        if not inside:
             raise ValueError(f"probe {name!r} at {tuple(point)} lies outside the domain")
-        self._rows = []
-        for site in sites if form.layout.kind == "system" else sites[:1]:
-            row = site.space.at(site.space.cut.locate(points), points).accumulate(np.ones(1))
-            used = row.nonzero()[0]
-            self._rows.append((site.dofs.start + used, row[used]))
+        self._parts = inside if form.layout.kind == "system" else inside[:1]
+        self._form: Discretization | None = None
+        self._rows: list[tuple[Ints, Floats]] = []
 
-    def values(self, coefficients: Floats) -> Floats:
+    def values(self, form: Discretization, coefficients: Floats) -> Floats:
+        if form is not self._form:
+            self._form, self._rows = form, [self._row(form.sites[k]) for k in self._parts]
         return np.array([weights @ coefficients[used] for used, weights in self._rows])
+
+    def _row(self, site: Site) -> tuple[Ints, Floats]:
+        space, points = site.space, self._points
+        row = space.at(space.cut.locate(points), points).accumulate(np.ones(1))
+        used = row.nonzero()[0]
+        return site.dofs.start + used, row[used]

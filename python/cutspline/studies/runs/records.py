@@ -11,7 +11,7 @@ from ..._cached import cached_property
 from ...adapt.judge import some_frames, spread
 from ...adapt.linear_runs import frame_aims, trajectory_errors
 from ...adapt.stepped_runs import space_errors, time_errors
-from ...forms.discretization import Patch
+from ...forms.discretization import Discretization, Patch
 from ...forms.estimate import Estimate
 from ...integrators.equation import Equation, Step, restored
 from ...integrators.integrator import Integrator
@@ -20,6 +20,7 @@ from ...integrators.output import Output
 from ...integrators.schedule import Schedule
 from ...results.build import make_fields, make_flows, make_solution
 from ...results.flow import Flow
+from ...results.run import Run
 from ...results.snapshot import Snapshot, relative_error
 from ...results.solution import Solution
 
@@ -47,9 +48,10 @@ class Record(abc.ABC):
     @abc.abstractmethod
     def add(self, t: float, value: Floats) -> None: ...
 
-    @abc.abstractmethod
-    def values(self, t: float) -> Floats:
-        """At the saved times before t, which is the last step's, and at t."""
+    @property
+    def form(self) -> Discretization:
+        """That of the last step."""
+        return self.equation.form
 
     @abc.abstractmethod
     def frames(self, t: float) -> Frames: ...
@@ -58,21 +60,23 @@ class Record(abc.ABC):
     def state(self) -> dict[str, Any]: ...
 
     @abc.abstractmethod
-    def restore(self, state: dict[str, Any], values: Floats) -> None: ...
+    def restore(self, state: dict[str, Any], run: Run) -> None: ...
 
+    @abc.abstractmethod
     def bare_frames(self, t: float, *, fluxes: bool) -> Frames:
-        """With no estimates, which may take long."""
-        return Frames(self._solutions(t, self.values(t), None, fluxes=fluxes))
+        """Without those estimates that may take long."""
 
     def passing(self, t: float, value: Floats) -> Solution:
         """The solution at a step, for a probe or a callback."""
         return Solution(_Passing(self, t, value))
 
     def outflows(self, t: float, value: Floats) -> Outflows:
-        form = self.equation.form
-        # Boundary data that jumps at t has not acted yet.
-        seen = float(np.nextafter(t, 0)) if t in self.schedule.stops else t
+        form, seen = self.form, self._seen(t)
         return form.operator(seen, value).outflow(value, form.boundary(seen))
+
+    def _seen(self, t: float) -> float:
+        """Boundary data that jumps at t has not acted yet."""
+        return float(np.nextafter(t, 0)) if t in self.schedule.stops else t
 
     def times(self, t: float) -> Floats:
         return np.append(self.schedule.times[self.schedule.times < t], t)
@@ -105,14 +109,14 @@ class _Passing(Snapshot):
     """Lives only while its run does, and computes what it is asked for."""
 
     def __init__(self, record: Record, t: float, value: Floats) -> None:
-        form = record.equation.form
+        form = record.form
         self.kind, self.fields, self.time = form.layout.kind, make_fields(form, value), t
         self._record, self._value = record, value
 
     @cached_property
     def flows(self) -> list[Flow]:  # type: ignore[override]
         record = self._record
-        return make_flows(record.equation.form, record.outflows(float(self.time or 0), self._value))
+        return make_flows(record.form, record.outflows(float(self.time or 0), self._value))
 
     @cached_property
     def errors(self) -> Floats | None:  # type: ignore[override]
@@ -136,18 +140,16 @@ class SteppedRecord(Record):
 
     def add(self, t: float, value: Floats) -> None:
         self.output.add(t, value)
-        if t in self.schedule.jumps:
-            self.output.restart()
         last = self._integrator.last
         if self._due and t >= self._due[0] and last is not None and t == self._integrator.now:
             self._due = [time for time in self._due if time > t]
             self._checked.append(last)
 
-    def values(self, t: float) -> Floats:
-        return np.array(self.output.so_far())
+    def bare_frames(self, t: float, *, fluxes: bool) -> Frames:
+        return Frames(self._solutions(t, np.array(self.output.so_far()), None, fluxes=fluxes))
 
     def frames(self, t: float) -> Frames:
-        equation, times, values = self.equation, self.times(t), self.values(t)
+        equation, times, values = self.equation, self.times(t), np.array(self.output.so_far())
         last, counted = self._integrator.last, self.equation.factorizations
         if t == 0 or last is None:
             return self.bare_frames(t, fluxes=True)
@@ -169,9 +171,9 @@ class SteppedRecord(Record):
         own = {"output": self.output.state(), "checked": self._checked}
         return own | {"stepper": self._integrator.state()}
 
-    def restore(self, state: dict[str, Any], values: Floats) -> None:
+    def restore(self, state: dict[str, Any], run: Run) -> None:
         self._integrator.restore(state["stepper"])
-        self.output.restore(state["output"], values)
+        self.output.restore(state["output"], np.array([u.coefficients for u in run._solutions]))
         if self.output.recent[-1][0] != self._integrator.now:
             raise ValueError("the state is of two different times")
         self._checked = [step for saved in state.get("checked", ()) if (step := restored(saved))]
@@ -212,7 +214,10 @@ class LinearRecord(Record):
         whole = bool(known[rows[-1]] == t)
         return rows[: None if whole else -1], whole
 
-    def values(self, t: float) -> Floats:
+    def bare_frames(self, t: float, *, fluxes: bool) -> Frames:
+        return Frames(self._solutions(t, self._values(t), None, fluxes=fluxes))
+
+    def _values(self, t: float) -> Floats:
         rows, whole = self._rows(t)
         values = self._trajectory.mixing[rows] @ self._trajectory.rows
         if whole or t == 0:
@@ -234,7 +239,7 @@ class LinearRecord(Record):
                 Estimate.join([estimate, self._step_estimate.frames(row)]), floor=estimate.floor
             )
             misses = np.vstack((misses, steps.errors[row]))
-        solutions = self._solutions(t, self.values(t), estimate.norms, fluxes=True)
+        solutions = self._solutions(t, self._values(t), estimate.norms, fluxes=True)
         return Frames(solutions, estimate, self._worst(t, misses, estimate))
 
     def outflows(self, t: float, value: Floats) -> Outflows:
@@ -263,5 +268,5 @@ class LinearRecord(Record):
     def state(self) -> dict[str, Any]:
         return {"replay": self.integrator.state(), "breaks": self._trajectory.first_breaks}
 
-    def restore(self, state: dict[str, Any], values: Floats) -> None:
+    def restore(self, state: dict[str, Any], run: Run) -> None:
         self.integrator.restore(state["replay"])

@@ -93,7 +93,8 @@ class Simulation:
 
     def _observe(self, t: float, value: Floats) -> None:
         if self._probes:
-            self._probes.record(t, value, functools.cache(lambda: self._record.passing(t, value)))
+            passing = functools.cache(lambda: self._record.passing(t, value))
+            self._probes.record(t, self._record.form, value, passing)
         self._record.add(t, value)
         self._now = t
 

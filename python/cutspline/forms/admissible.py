@@ -1,0 +1,133 @@
+"""Keeps users' functions of u from values that only an unconverged solution has.
+
+A layer that is not yet resolved overshoots, and so does an early iterate. There u / (K + u) has a
+pole, a root is NaN, and a diffusivity turns negative.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, magnitude
+from ..model import data
+from ..model.conditions import Dirichlet, Robin
+from ..model.diffusivity import Tensor
+from .discretization import Discretization, Site
+
+Times = Sequence[float | None]
+_NOISE = 1e-13  # of the largest, a negative value that is only round-off
+
+
+class Admissible:
+    """What the data so far says of each part's values."""
+
+    def __init__(self, form: Discretization) -> None:
+        self._one_field = form.layout.kind != "system"
+        # By the maximum principle, until some datum turns out to be negative.
+        self.positive = [not any(link.jump for link in form.layout.links)] * len(form.sites)
+        self.mended = False  # whether a function has been read at other values than were asked for
+        self.low, self.high = [np.inf] * len(form.sites), [-np.inf] * len(form.sites)
+        for k, site in enumerate(form.sites):
+            self._note(k, data.evaluate("initial", site.part.problem.initial, site.x, site.y))
+
+    def state(self) -> dict[str, Any]:
+        return {"positive": list(self.positive), "range": np.array([self.low, self.high])}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.positive, (self.low, self.high) = list(state["positive"]), state["range"].tolist()
+
+    def note_boundary(self, form: Discretization, boundary: Floats) -> None:
+        for patch in form.patches:
+            k, given = form.sites.index(patch.side.site), boundary[..., patch.span]
+            if isinstance(patch.law, Dirichlet | Robin):
+                self._note(k, given)
+            elif given.min() < 0:
+                self.allow_negative(k)
+
+    def _note(self, part: int, values: data.Values) -> None:
+        low, high = float(np.min(values)), float(np.max(values))
+        for k in range(len(self.low)) if self._one_field else (part,):
+            self.low[k], self.high[k] = min(self.low[k], low), max(self.high[k], high)
+        if low < -_NOISE * high:
+            self.allow_negative(part)
+
+    def allow_negative(self, part: int) -> None:
+        for k in range(len(self.positive)) if self._one_field else (part,):
+            self.positive[k] = False
+
+    def within(self, part: int, u: Floats) -> Floats:
+        return np.clip(u, self.low[part], self.high[part])
+
+    def diffusivity(
+        self, site: Site, part: int, x: Floats, y: Floats, times: Times, u: Floats
+    ) -> Floats:
+        """For each row of u: the one value, or xx, xy and yy. Never negative or NaN."""
+        law = site.part.diffusivity
+
+        def at(values: Floats) -> Floats:
+            values.setflags(write=False)
+            found = [law.unchecked(x, y, t, row) for t, row in zip(times, values, strict=True)]
+            result = np.empty((max(map(len, found)), *u.shape))
+            for k, own in enumerate(found):
+                for entry, value in zip(
+                    result, own if len(own) > 1 else own + [0.0, *own], strict=False
+                ):
+                    entry[k] = value
+            return result
+
+        result = at(np.abs(u) if self.positive[part] and law.needs_solution else u.view())
+        if not (valid := _definite(result)).all():
+            self.mended = True
+            result = np.where(valid, result, at(self.within(part, u)))
+            if not (valid := _definite(result)).all():
+                k = int(valid.all(axis=1).argmin())
+                law.nonnegative(x, y, times[k], self.within(part, u[k]))
+        return result
+
+    def floored(
+        self, site: Site, part: int, x: Floats, y: Floats, t: float | None, u: Floats, floor: float
+    ) -> Tensor:
+        if site.part.diffusivity.constant is not None:
+            return site.part.diffusivity.constant
+        entries = self.diffusivity(site, part, x, y, [t], u[None])[:, 0]
+        xx = np.maximum(entries[0], floor)
+        if len(entries) == 1:
+            return Tensor(xx, 0.0, xx)
+        return Tensor(xx, entries[1], np.maximum(entries[2], floor))
+
+    def reaction(
+        self,
+        form: Discretization,
+        rate: Callable[[Floats], Floats],
+        u: Floats,
+        source: Floats | None,
+    ) -> Floats:
+        """`rate` of u. Where a positive part is negative, it is continued as an odd function."""
+        spans = [site.span for site in form.sites]
+        guarded = [k for k, span in enumerate(spans) if self.positive[k] and u[:, span].min() < 0]
+        if not guarded:
+            result = rate(u)
+        else:
+            edge, mirrored = u.copy(), u.copy()
+            for k in guarded:
+                np.maximum(edge[:, spans[k]], 0, out=edge[:, spans[k]])
+                np.abs(mirrored[:, spans[k]], out=mirrored[:, spans[k]])
+            result = rate(edge)
+            gain = result if source is None else result + source
+            for k in guarded:
+                own = gain[:, spans[k]]
+                if (own * (u[:, spans[k]] < 0)).min() < -_NOISE * np.abs(own).max():
+                    self.allow_negative(k)
+                    return self.reaction(form, rate, u, source)
+            result += result - rate(mirrored)
+        if not np.isfinite(magnitude(result)):
+            self.mended = True
+            inside = np.hstack([self.within(k, u[:, span]) for k, span in enumerate(spans)])
+            result = np.where(np.isnan(result), rate(inside), result)
+        return result
+
+
+def _definite(entries: Floats) -> Any:
+    valid = (entries[0] >= 0) & (entries[0] < np.inf)
+    return valid if len(entries) == 1 else valid & (entries[0] * entries[2] >= entries[1] ** 2)

@@ -1,0 +1,164 @@
+"""A problem discretized in space, as implicit methods see it: M rate = F(t, u)."""
+
+import abc
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from ..errors import ConvergenceError
+from .admissible import Admissible, Times
+from .discretization import Discretization, Patch
+from .linear import LinearProblem
+from .reaction import Jacobian, Reaction
+
+_BEYOND = 3.0  # times its error, by which a solution may overshoot
+_DIFFERENCE = 1e-7  # of the solution's size: about the root of round-off
+
+
+class UndefinedReaction(ConvergenceError):
+    def __init__(
+        self, message: str = "the solution reaches values of u at which reaction is NaN"
+    ) -> None:
+        super().__init__(message)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Forcing:
+    """The data at some times, a row for each."""
+
+    times: Times
+    source: Floats | None  # at the form's points; None if there is none
+    boundary: Floats
+    prepared: Any = None  # what the discretization makes of those
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Linearization:
+    """A factorization of shift M - dF/du, with a shift for each part."""
+
+    shifts: Sequence[float]
+    resolve: Callable[[Floats], Floats]  # from rows of rates to the changes that would cause them
+    solver: Any
+    growth: float  # a bound on the rate at which the reaction magnifies a disturbance
+    pace: float  # and on that at which it acts at all
+    unevenness: float  # how much that rate differs from place to place
+    definite: bool = False  # whether the matrix is known to be positive definite
+
+
+class Dynamics(abc.ABC):
+    def __init__(self, form: Discretization, admissible: Admissible | None = None) -> None:
+        self.form = form
+        self.admissible = admissible or Admissible(form)
+        self.reaction = Reaction(form) if form.layout.reacts else None
+        self.nonlinear = form.layout.reacts or form.layout.diffusivity_needs_solution
+
+    @abc.abstractmethod
+    def forcing(self, times: Times) -> Forcing: ...
+
+    @abc.abstractmethod
+    def linearize(self, t: float | None, u: Floats, shifts: Sequence[float]) -> Linearization: ...
+
+    @abc.abstractmethod
+    def correction(
+        self, linear: Linearization, forcing: Forcing, rows: Floats, rates: Floats, before: Floats
+    ) -> Floats:
+        """The response to F - M rate, for each row. Regularization pulls towards `before`."""
+
+    def steady_correction(self, at: Floats) -> Callable[[Floats], Floats]:
+        """Newton's, as a function of the coefficients. The diffusivity is that `at` these."""
+        form, source, boundary = self.form, self.form.field("source"), self.form.boundary()
+        self.admissible.note_boundary(form, boundary)
+        jacobian = Jacobian(np.zeros(form.points), None)
+        if self.reaction is not None:
+            jacobian = self.jacobian(form.values(at), None)
+        shift = [-jacobian.diagonal[site.span] for site in form.sites]
+        solver = LinearProblem(form, form.operator(None, at), shift, coupling=jacobian.coupling)
+
+        def correction(coefficients: Floats) -> Floats:
+            u, load = form.values(coefficients), source
+            if self.reaction is not None:
+                load = source + self.rates(u[None], [None], source[None])[0] - jacobian(u)
+                if not np.abs(load).max() < 1e100:
+                    return np.full(form.unknowns, np.nan)
+                if solver.floating is not None:
+                    load += solver.floating.rate * solver.floating.mean(u)
+            return solver.solve(load, boundary, coefficients) - coefficients
+
+        return correction
+
+    @property
+    def lags_diffusivity(self) -> bool:
+        return self.form.layout.diffusivity_needs_solution
+
+    @abc.abstractmethod
+    def outflows(self, times: Times, rows: Floats) -> list[tuple[Patch, Floats]]:
+        """Outward flux times quadrature weight, for each row."""
+
+    @abc.abstractmethod
+    def embed(self, rows: Floats) -> Floats:
+        """Vectors whose 2-norm on each of `parts` is the L2 norm."""
+
+    @property
+    @abc.abstractmethod
+    def parts(self) -> list[slice]: ...
+
+    def require_admissible(self, t: float | None, u: Floats, errors: Floats) -> None:
+        """Raises if u is well beyond these errors at values where a function of it is not defined."""
+        form, admissible, (t,) = self.form, self.admissible, self.times([t])
+        if not admissible.mended:
+            return
+        admissible.mended, values = False, form.values(u)
+        for k, site in enumerate(form.sites):
+            own = values[site.span]
+            beyond = own - admissible.within(k, own)
+            margin = _BEYOND * errors[k] / np.sqrt(site.rule.weights.mean())
+            values[site.span] = own = own - np.clip(beyond, -margin, margin)
+            site.part.diffusivity.nonnegative(
+                site.x, site.y, t, np.abs(own) if admissible.positive[k] else own
+            )
+        if self.reaction is not None and np.isnan(self.reaction(values, t)).any():
+            raise UndefinedReaction
+
+    def norms(self, embedded: Floats) -> Floats:
+        """Of each row in each part."""
+        unit = np.abs(embedded).max() or 1.0
+        squares = np.add.reduceat((embedded / unit) ** 2, [p.start for p in self.parts], axis=-1)
+        return np.asarray(unit * np.sqrt(squares))
+
+    def times(self, times: Times) -> Times:
+        """A steady problem has none to give to its data."""
+        return times if self.form.timed else [None] * len(times)
+
+    def rates(self, u: Floats, times: Times, source: Floats | None = None) -> Floats:
+        """The reaction, for rows of values at the form's points."""
+        reaction = self.reaction
+        assert reaction is not None
+        return self.admissible.reaction(self.form, lambda v: reaction.rows(v, times), u, source)
+
+    def steps(self, u: Floats) -> Floats:
+        """For each part, of differences in u."""
+        sizes = np.array([np.abs(u[site.span]).max() for site in self.form.sites])
+        sizes = np.maximum(sizes, np.abs([self.admissible.low, self.admissible.high]).max(axis=0))
+        if self.form.layout.kind != "system":
+            sizes[:] = sizes.max()
+        return np.asarray(_DIFFERENCE * np.where(sizes > 0, sizes, sizes.max() or 1.0))
+
+    def jacobian(self, u: Floats, t: float | None) -> Jacobian:
+        assert self.reaction is not None
+        return self.reaction.differences(
+            lambda rows: self.rates(rows, [t] * len(rows)), u, self.steps(u)
+        )
+
+    def activity(self, jacobian: Jacobian | None) -> tuple[float, float, float]:
+        """The growth, pace and unevenness of a Linearization."""
+        if jacobian is None:
+            return max(-min(float(np.min(site.decay)) for site in self.form.sites), 0), 0.0, 0.0
+        coupled = jacobian.coupled()
+        rises = jacobian.diagonal + coupled
+        growth = max(float((rises[site.span] - site.decay).max()) for site in self.form.sites)
+        pace = np.abs(jacobian.diagonal) + coupled
+        uneven = max(np.ptp(rises[site.span]) for site in self.form.sites)
+        return max(growth, 0.0), float(pace.max()), float(max(uneven, np.max(coupled)))

@@ -1,0 +1,135 @@
+"""What an interval's error may be, how long the next one is, and what errors add up to."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from ..forms.dynamics import Linearization
+from .laplace import FLOOR
+
+# At its end, an interval's error is about this share of the largest one inside it, at order 1,
+# where Radau's points are superconvergent, and at low orders. Both are measured in tests/test_radau.py.
+_AT_END = 0.05, 0.35
+_STEP_SHARE = 0.25  # of the aim, for the end of each interval; only a few of them add up
+_FRAME_SHARE = 0.6
+_ITERATION_SHARE = 0.1
+_ANTICIPATED = 0.03  # of the size that the data will bring, below which errors count as absolute
+_FIRST = 50  # times the aim: the first interval's share of the wait, after a sudden start
+_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 8.0
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Aims:
+    """The relative error that each saved time may have, and that at the `watched` ones."""
+
+    times: Floats
+    aims: Floats
+    watched: Floats
+    target: float
+
+    def next_watched(self, t: float) -> float:
+        return float(
+            self.watched[min(self.watched.searchsorted(t, "right"), len(self.watched) - 1)]
+        )
+
+    def within(self, start: float, end: float) -> slice:
+        """The saved times after `start`, up to and with `end`."""
+        return slice(*self.times.searchsorted((start, end), "right"))
+
+
+class Control:
+    """Norms come for each part. Regions make one field; species each have a size of their own."""
+
+    def __init__(
+        self, aims: Aims, orders: list[float], nodes: Floats, norms: Floats, *, species: bool
+    ) -> None:
+        self.aims, self._species, self._power = aims, species, 1 / (len(nodes) + 1)
+        self.nodes = nodes
+        self._lowest, self._highest = min(orders), max(orders)
+        self.at_end = float(np.interp(self._lowest, (0.5, 1), _AT_END[::-1]))
+        self.peak, self.anticipated = norms, 0 * norms
+        self.origin = 0.0  # the last sudden start
+        self.slack = 1.0  # by which the aims are given up, where the grid cannot meet them
+        self.last = np.zeros(2)  # length and excess
+        self.speed = 0.0
+        self.carried = np.zeros((2, len(norms)))  # errors that stay, and that grow with the speed
+
+    def state(self) -> dict[str, Any]:
+        names = "peak", "anticipated", "origin", "slack", "last", "speed", "carried"
+        return {name: getattr(self, name) for name in names}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: state[name] for name in self.state()})
+
+    def sizes(self, norms: Floats, *, lenient: bool = False) -> Floats:
+        sizes = np.maximum(norms, FLOOR * self.peak)
+        if lenient:
+            sizes = np.maximum(
+                sizes, _ANTICIPATED * self.anticipated * (self.peak < self.anticipated / 10)
+            )
+        if not self._species and len(sizes) > 1:
+            sizes = np.full(len(sizes), np.hypot.reduce(sizes))
+        return np.asarray(np.maximum(sizes, max(1e-12 * sizes.max(), 1e-300)))
+
+    def first_length(self, start: float) -> float:
+        return (self.aims.next_watched(start) - start) * min(
+            max(_FIRST * self.aims.target, 1e-7), 0.05
+        )
+
+    def youth(self, start: float, end: float) -> float:
+        """The share of the time since a sudden start, of that until the result is looked at."""
+        return min((end - self.origin) / (self.aims.next_watched(start) - self.origin), 1.0)
+
+    def weight(self, start: float, end: float, linear: Linearization) -> float:
+        """An early error is as if the start were a little off, unless the reaction is as quick."""
+        age = end - self.origin
+        return min(max(self.youth(start, end), linear.pace * age**self._highest), 1.0)
+
+    def iteration_accuracy(self, weight: float) -> float:
+        return max(min(_ITERATION_SHARE * self.slack * self.aims.target / weight, 3e-3), 1e-14)
+
+    def excess(
+        self, start: float, end: float, lasting: Floats, inside: Floats, norms: Floats
+    ) -> float:
+        """`lasting` is the error that the interval leaves behind, `inside` the largest in it."""
+        aims, frames = self.aims, self.aims.within(start, math.nextafter(end, 0))
+        excess = (lasting / self.sizes(norms, lenient=True)).max() / (_STEP_SHARE * aims.target)
+        if frames.stop > frames.start:
+            own = aims.aims[frames].min()
+            sizes = self.sizes(norms, lenient=own > aims.target)
+            excess = max(excess, (inside / sizes).max() / (_FRAME_SHARE * own))
+        return float(excess / self.slack)
+
+    def shorter(self, length: float, excess: float, *, first: bool) -> float:
+        if first:  # its error falls only as fast as its weight
+            return length * max(0.5 / excess**0.6, 1e-3)
+        return length * max(_SAFETY / excess**self._power, _LEAST_FACTOR)
+
+    def following(self, length: float, excess: float) -> float:
+        """Gustafsson's rule: the trend of the last two intervals is taken to go on."""
+        excess, (before, earlier) = max(excess, 1e-12), self.last
+        factor = _SAFETY / excess**self._power
+        if before:
+            trend = length / before * (earlier / excess) ** self._power
+            factor *= min(max(trend, 0.6), 2.5) ** 0.7
+        self.last = np.array([length, excess])
+        return float(length * min(max(factor, _LEAST_FACTOR), _MOST_FACTOR))
+
+    def accumulate(
+        self, length: float, growth: float, speed: float, shrinkage: Floats, error: Floats
+    ) -> None:
+        """A reaction magnifies errors as it does the rate of change, which is such a disturbance."""
+        limit = math.exp(
+            min(length * growth ** (1 / self._highest), 50)
+            if growth * length**self._highest < 50
+            else 50
+        )
+        gain = min(speed / self.speed, limit) if self.speed else 1.0
+        self.speed = speed
+        staying, growing = self.carried
+        self.carried = np.array(
+            [np.hypot(shrinkage * staying, error), gain * growing + error * (growth > 0)]
+        )

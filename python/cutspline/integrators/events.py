@@ -1,0 +1,89 @@
+"""Where data jumps, bends or pulses in time. Long steps would pass over that without a sign."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._arrays import Floats
+from ..forms.discretization import Discretization
+from ..model import data
+from ..model.conditions import Condition
+from .linear_terms import unchecked
+from .signals import Inseparable, Signal, first_breaks, fit_signal
+
+JUMP, KINK, PULSE = 2, 1, 0
+_POINTS = 300  # at which a datum is watched, through a few sums over them
+_SUMS = 3
+_APART = 1e-5  # of the run; closer signs belong to one event
+_BRIEF = 1 / 8  # of the run: data that is rough for longer than this cannot be overlooked
+
+
+def find_events(
+    form: Discretization, stops: Sequence[float], outputs: Floats, accuracy: float
+) -> tuple[dict[float, int], float | None]:
+    """The kind of event at each time, with the `stops`; and when the data is strongest."""
+    events, strongest = dict.fromkeys(stops, JUMP), None
+    given = [("source", s.part.problem.source, s.x, s.y) for s in form.sites]
+    given += [(*p.law.given, *p.xy) for p in form.patches if isinstance(p.law, Condition)]
+    for name, datum, x, y in given if form.timed else ():
+        if not data.takes_time(name, datum):
+            continue
+        some = slice(None, None, len(x) // _POINTS + 1)
+        data.evaluate(name, datum, x[some], y[some], stops[-1] / 2)  # it names a wrong one
+        sample = _sums(unchecked(name, datum, x[some].copy(), y[some].copy()), len(x[some]))
+        try:
+            with np.errstate(all="ignore"):
+                signal = fit_signal(sample, _SUMS, first_breaks(stops), outputs, accuracy)
+        except Inseparable:
+            continue
+        if signal.skeleton:
+            strongest = signal.skeleton[0]
+            for t, kind in _events(signal, accuracy):
+                if np.abs(np.array(list(events)) - t).min() > _APART * min(stops[-1], 10 * t):
+                    events[t] = kind
+    return dict(sorted(events.items())), strongest
+
+
+def _sums(sample: Callable[[float], data.Values], count: int) -> Callable[[float], Floats]:
+    weights = 1.5 + np.cos(np.arange(_SUMS)[:, None] * np.arange(count) * (np.pi / count))
+    totals = weights.sum(axis=1)
+
+    def sums(t: float) -> Floats:
+        values = sample(t)
+        return np.asarray(weights @ values if np.ndim(values) else totals * values)
+
+    return sums
+
+
+def _events(signal: Signal, accuracy: float) -> list[tuple[float, int]]:
+    """The surest first."""
+    breaks, series = signal.breaks, signal.series
+    widths, duration, k = np.diff(breaks), breaks[-1], np.arange(series.shape[1])
+    scale, signs = np.abs(series[:, 0]).max(), (-1.0) ** k
+    left, right = signs @ series, series.sum(axis=1)
+    changes = np.abs(right - left).max(axis=1)
+    steps = np.abs(left[1:] - right[:-1]).max(axis=1)
+    tiny = widths < _APART * duration
+    # Of a jump, the shortest panel still holds as much as its neighbours together.
+    sudden = tiny & (changes > 1e3 * accuracy * scale)
+    around = np.convolve(changes, [1, 0, 1], "same")
+    jumps = np.concatenate(
+        (breaks[:-1][sudden & (changes > 3 * around)], breaks[1:-1][steps > 1e3 * accuracy * scale])
+    )
+    rises = [2 * (weights @ series) / widths[:, None] for weights in (-signs * k**2, k**2.0)]
+    before, after = rises[1][:-1], rises[0][1:]
+    bends = np.abs(after - before).max(axis=1)
+    sharp = bends > 0.1 * np.maximum(np.abs(before), np.abs(after)).max(axis=1)
+    sharp &= bends * np.maximum(widths[1:], widths[:-1]) > 1e3 * accuracy * scale
+    sharp &= bends * duration > 1e-2 * scale
+    kinks = breaks[1:-1][sharp][np.argsort(np.minimum(widths[1:], widths[:-1])[sharp])]
+    sure = np.concatenate((jumps, kinks, [0.0]))
+    edges = np.diff(np.concatenate(([0], widths < duration / 20, [0]))).nonzero()[0].reshape(-1, 2)
+    pulses = [
+        float(breaks[first + changes[first:last].argmax()])
+        for first, last in edges
+        if breaks[last] - breaks[first] <= _BRIEF * duration * 1.01
+        and not ((breaks[first] <= sure) & (sure <= breaks[last])).any()
+    ]
+    found = [(t, JUMP) for t in jumps.tolist()] + [(t, KINK) for t in kinks.tolist()]
+    return [(t, kind) for t, kind in found + [(t, PULSE) for t in pulses] if t > _APART * duration]

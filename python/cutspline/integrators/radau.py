@@ -1,0 +1,472 @@
+"""Collocation at Radau's points, for any orders, on intervals that are chosen to meet an aim."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._arrays import Floats
+from .._log import log
+from ..errors import ConvergenceError
+from ..forms.dynamics import Dynamics, Forcing, Linearization, UndefinedReaction
+from ..fractional.collocation import Memory, Tableau, tableau
+from ..model import data
+from ..model.conditions import Dirichlet
+from .control import Aims, Control
+from .equation import Equation, Step
+from .events import JUMP, PULSE, find_events
+from .integrator import Integrator
+from .stages import Derivative, Stages, solve_stages
+
+_STAGES_DOWN_TO = 3e-3, 3e-5, 3e-7, 3e-9  # the aims from which on three stages become one more
+_SHIFT_RANGE = 2.2  # by which a factorization's shift may be off; the iteration then gains 1/7
+_SLOW = 0.2  # a rate of convergence beyond which a new Jacobian pays
+_MOST_JACOBIANS = 5  # for one interval whose guess is poor, as at a sudden start
+_SHORTEST = 1e-14  # of the time reached, or at first of the run's smallest wait
+_MOST_INTERVALS = 500_000
+_REDONE = 2.0  # an interval whose error exceeds its aim by less is kept, and the next one shorter
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Interval:
+    """The solution from `start` to `end`, with its estimated errors in each part."""
+
+    dynamics: Dynamics
+    start: float
+    end: float
+    before: Floats
+    rows: Floats  # at the stages
+    time_errors: Floats  # at the end, and inside
+    grid_errors: Floats  # at each stage; zero unless the grid follows the solution
+
+    @property
+    def scheme(self) -> Tableau:
+        return tableau(len(self.rows))
+
+    def shares(self, times: Floats) -> Floats:
+        return np.asarray((times - self.start) / (self.end - self.start))
+
+    def at(self, times: Floats) -> Floats:
+        result = self.before + self.scheme.dense(self.shares(times)) @ (self.rows - self.before)
+        result[times == self.end] = self.rows[-1]
+        return result
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Attempt:
+    start: float
+    end: float
+    dynamics: Dynamics
+    linear: Linearization
+    forcing: Forcing
+    derivative: Derivative
+    stages: Stages
+    norms: Floats  # of each part at the end
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Regridding:
+    dynamics: Dynamics
+    transfer: Callable[[Floats], Floats]
+    jolt: Floats  # in each part, the size of the transient that the change sets off
+
+
+class Follower(Protocol):
+    """Keeps a grid fit for the solution."""
+
+    def review(self, attempt: Attempt, control: Control) -> Regridding | None:
+        """A better grid to redo the attempt on, if it needs one."""
+
+    def accept(self, attempt: Attempt, control: Control) -> tuple[Floats, Floats]:
+        """The grid's errors at each stage, and what they add to the errors that stay."""
+
+    def state(self) -> dict[str, Any]: ...
+
+    def restore(self, state: dict[str, Any], dynamics: Dynamics) -> Dynamics: ...
+
+
+class Radau(Integrator):
+    """Gives the solution at the ends of its intervals, and at the times `shown` between them."""
+
+    def __init__(
+        self,
+        equation: Equation,
+        stops: Sequence[float],
+        aims: Aims,
+        shown: Floats,
+        follower: Follower | None = None,
+    ) -> None:
+        self.equation, self.dynamics, self.follower = equation, equation.dynamics, follower
+        form, self._shown, self._end = equation.form, shown, stops[-1]
+        self.scheme = tableau(3 + sum(aims.target < limit for limit in _STAGES_DOWN_TO))
+        events, self._strongest = find_events(
+            form, stops, aims.watched, max(aims.target / 30, 1e-12)
+        )
+        self._stops, self._kinds = np.array(list(events)), events
+        self.value = self._initial = equation.initial
+        self.memory = Memory(
+            self.scheme, self._end, aims.target, form.unknowns, fractional=min(equation.orders) < 1
+        )
+        self.control = Control(
+            aims,
+            equation.orders,
+            self.scheme.nodes,
+            self._norms(self.value),
+            species=form.layout.kind == "system",
+        )
+        given = [("source", part.problem.source) for part in form.layout.parts]
+        given += [
+            c.given for p in form.layout.parts for c in p.conditions if not isinstance(c, Dirichlet)
+        ]
+        self._forced = form.timed and any(data.takes_time(*datum) for datum in given)
+        self.count = self.intervals = 0
+        self._now = self.reached = 0.0
+        self._length = self.control.first_length(0.0)
+        self._joined = False  # whether the slope goes on from the last interval
+        self._stale = True
+        self._linear: Linearization | None = None
+        self._linearized_at: tuple[float, Floats, Sequence[float]] | None = None
+        self.interval: Interval | None = None
+        self._undo: dict[str, Any] | None = None
+
+    @property
+    def now(self) -> float:
+        return self._now
+
+    def _norms(self, row: Floats) -> Floats:
+        return np.asarray(self.dynamics.norms(self.dynamics.embed(row[None]))[0])
+
+    def __iter__(self) -> Iterator[tuple[float, Floats]]:
+        while self._now < self._end:
+            if self._now == self.reached:
+                # An error in the user's functions must leave a state that can be saved.
+                self._undo = self.state()
+                self._advance()
+                self._undo = None
+            assert self.interval is not None
+            first, stop = self._shown.searchsorted(
+                (self._now * (1 + 1e-9), self.reached * (1 - 1e-9)), "right"
+            )
+            times = np.append(self._shown[first:stop], self.reached)
+            for t in times.tolist():
+                self._now, self.count = t, self.count + 1
+                yield t, self.interval.at(np.array([t]))[0] if t < self.reached else self.value
+        log.info("%d intervals of %d stages", self.intervals, self.scheme.stages)
+
+    def _advance(self) -> None:
+        start, control = self.reached, self.control
+        if not self.intervals:
+            self._anticipate()
+        failed: Interval | None = None
+        noise: Floats | float = 0.0
+        while True:
+            end = self._next_end()
+            attempt = self._attempt(end, self._guess(end, failed))
+            if attempt is None:
+                self._length, self._stale, failed = 0.3 * (end - start), True, None
+                continue
+            lasting, inside = self._errors(attempt)
+            excess = control.excess(
+                start,
+                end,
+                np.maximum(lasting - control.at_end * noise, 0),
+                np.maximum(inside - noise, 0),
+                attempt.norms,
+            )
+            change = (
+                self.follower.review(attempt, control) if self.follower and excess < 1e3 else None
+            )
+            if change is None and excess <= _REDONE:
+                break
+            rows = attempt.stages.rows
+            if change is not None:
+                rows, noise = self._move(change, rows)
+            if excess > _REDONE:
+                self._length = control.shorter(end - start, excess, first=not self._joined)
+            failed = Interval(self.dynamics, start, end, self.value, rows, inside, inside)
+        self._accept(attempt, excess, lasting, inside)
+        if np.any(noise) and self._joined:  # the jolt may have hidden an error
+            self._length = min(
+                self._length,
+                1.3
+                * (end - start)
+                * max(
+                    1,
+                    (end - control.origin)
+                    / max(start - control.origin, (end - control.origin) / 3),
+                ),
+            )
+
+    def _next_end(self) -> float:
+        start = self.reached
+        least = _SHORTEST * (start or 1e-2 * float(self.control.aims.watched[0]))
+        if self._length < least or self.intervals > _MOST_INTERVALS:
+            raise self._failure()
+        stop = float(self._stops[self._stops.searchsorted(start, "right")])
+        count = math.ceil((stop - start) / self._length - 0.15)
+        return (
+            stop if count <= 1 else start + ((stop - start) / count if count < 4 else self._length)
+        )
+
+    def _failure(self) -> Exception:
+        if self.intervals > _MOST_INTERVALS:
+            return ConvergenceError(
+                f"{_MOST_INTERVALS:,} steps reached only t = {self.reached:.6g}. Loosen tol, list "
+                "the times at which data jumps, or give steps."
+            )
+        return self.equation.blow_up(self.reached, equal_steps=False)
+
+    def _anticipate(self) -> None:
+        """One long step shows how large a solution that starts from little will get."""
+        dynamics, t = self.dynamics, self._strongest
+        if dynamics.reaction is not None:
+            dynamics.reaction(self.equation.initial_samples, dynamics.times([0.0])[0], checked=True)
+        if t is None or self.control.peak.min() > 0:
+            return
+        shifts = [float(self.control.aims.watched[0]) ** -order for order in self.equation.orders]
+        row = self.value[None]
+        linear = dynamics.linearize(t, self.value, shifts)
+        found = self._norms(
+            dynamics.correction(linear, dynamics.forcing([t]), row, 0 * row, self.value)[0]
+        )
+        if np.isfinite(found).all() and not linear.growth and t <= self.control.aims.watched[0]:
+            self.control.anticipated = found
+
+    def _guess(self, end: float, failed: Interval | None) -> Floats:
+        scheme, lags = self.scheme, (end - self.reached) * self.scheme.nodes
+        if failed is not None:
+            return failed.at(self.reached + lags)
+        if not self._joined:
+            return np.tile(self.value, (scheme.stages, 1))
+        # The series is asymptotic out there, so it stops before its smallest term.
+        increments, ahead = self.memory.increments, lags / self.memory.length
+        terms = np.abs(scheme.legendre @ increments).sum(axis=1)
+        terms *= (2 + 4 * ahead[-1]) ** np.arange(scheme.stages)
+        return np.asarray(self.value + scheme.beyond(ahead, int(terms.argmin())) @ increments)
+
+    def _attempt(self, end: float, guess: Floats) -> Attempt | None:
+        start, dynamics, control = self.reached, self.dynamics, self.control
+        times = (start + (end - start) * self.scheme.nodes).tolist()
+        # Data that jumps at a stop is read from within the interval.
+        times[-1] = math.nextafter(end, start) if end in self._kinds else end
+        forcing, derivative = dynamics.forcing(times), self._derivative(end - start)
+        shifts = [
+            self.scheme.shift(order) * (end - start) ** -order for order in self.equation.orders
+        ]
+        linear, middle = self._linear, self.scheme.stages * 3 // 5
+        if linear is not None and np.abs(np.log(np.divide(shifts, linear.shifts))).max() > math.log(
+            _SHIFT_RANGE
+        ):
+            linear = None
+        for _ in range(_MOST_JACOBIANS):
+            if linear is None or self._stale:
+                linear = self._linearize(times[middle], guess[middle], shifts)
+            if linear is None:
+                return None
+            accuracy = control.iteration_accuracy(control.weight(start, end, linear))
+            stages = solve_stages(
+                dynamics,
+                linear,
+                forcing,
+                derivative,
+                guess,
+                lambda norms: control.sizes(norms, lenient=True),
+                accuracy,
+            )
+            if stages.converged:
+                break
+            if (
+                self._linearized_at
+                and self._linearized_at[0] == times[middle]
+                and (np.array_equal(stages.rows, guess) or self._joined)
+            ):
+                return None
+            self._stale, guess = True, stages.rows
+        else:
+            return None
+        self._stale = stages.rate > _SLOW and (dynamics.nonlinear or dynamics.form.varying)
+        return Attempt(
+            start, end, dynamics, linear, forcing, derivative, stages, self._norms(stages.rows[-1])
+        )
+
+    def _linearize(self, t: float, u: Floats, shifts: Sequence[float]) -> Linearization | None:
+        self._linear, self._stale = None, False
+        self.equation.factorizations += 1
+        try:
+            self._linear, self._linearized_at = (
+                self.dynamics.linearize(t, u, shifts),
+                (t, u, shifts),
+            )
+        except np.linalg.LinAlgError:
+            return None
+        return self._linear
+
+    def _derivative(self, length: float) -> Derivative:
+        orders, dofs = self.equation.orders, [site.dofs for site in self.dynamics.form.sites]
+        if len(set(orders)) == 1:
+            orders, dofs = orders[:1], [slice(None)]
+        past: Floats | float = 0.0
+        if min(orders) < 1:
+            past = np.zeros((self.scheme.stages, len(self.value)))
+            for order, own in zip(orders, dofs, strict=True):
+                if order < 1:
+                    past[:, own] = self.memory.recall(length, [(order, 1.0)], own)
+        matrices = [self.scheme.derivative(order) * length**-order for order in orders]
+        return Derivative(matrices, dofs, self.value, past)
+
+    def _errors(self, attempt: Attempt) -> tuple[Floats, Floats]:
+        """What the interval leaves behind, and its largest error inside: from the slope's jump."""
+        scheme, control, length = self.scheme, self.control, attempt.end - attempt.start
+        increments, sites = attempt.stages.rows - self.value, self.dynamics.form.sites
+        if self._joined:
+            before = length / self.memory.length * scheme.slopes[1] @ self.memory.increments
+            error = scheme.bulge * (scheme.slopes[0] @ increments - before)
+        else:
+            error = scheme.legendre[-1] @ increments / 2
+        # Stiff modes follow their data, and are right again at the end.
+        shifts = np.repeat(attempt.linear.shifts, [site.space.size for site in sites])
+        mild = attempt.linear.resolve((shifts * error)[None])[0]
+        inside, lasting = self.dynamics.norms(self.dynamics.embed(np.array([error, mild])))
+        lasting = control.weight(attempt.start, attempt.end, attempt.linear) * np.minimum(
+            lasting, inside
+        )
+        if self._forced:  # what is fed in wrongly stays, however early
+            youth = control.youth(attempt.start, attempt.end)
+            for k, (site, order) in enumerate(zip(sites, self.equation.orders, strict=True)):
+                total = abs(site.space.integrals @ mild[site.dofs]) / math.sqrt(
+                    site.part.problem.domain.area
+                )
+                lasting[k] = max(lasting[k], youth ** (1 - order) * total)
+        return lasting * (control.at_end if self._joined else _UNJOINED), inside
+
+    def _move(self, change: Regridding, rows: Floats) -> tuple[Floats, Floats]:
+        """Returns the rows on the new grid, and the size of the jolt that the move gives."""
+        memory, old = self.memory, self.dynamics
+        known = np.vstack((self.value, self._initial, rows, memory.increments, memory.modes))
+        moved = np.split(change.transfer(known), np.cumsum([1, 1, len(rows), len(rows)]))
+        (self.value,), (self._initial,), rows, memory.increments, memory.modes = moved
+        self.dynamics, self._linear = change.dynamics, None
+        form = self.dynamics.form
+        if (not self.reached or len(memory.rates)) and any(
+            callable(p.problem.initial) for p in form.layout.parts
+        ):
+            # Memory keeps the initial values' detail, which the old grid could not hold.
+            initial = form.project(form.field("initial"))
+            if self.reached:
+                memory.add_step(self.reached, self._initial - initial)
+            else:
+                self.value = initial
+            self._initial = initial
+        log.info(
+            "at t = %.4g, from %d to %d unknowns", self.reached, old.form.unknowns, form.unknowns
+        )
+        return rows, 0.3 * change.jolt
+
+    def _accept(self, attempt: Attempt, excess: float, lasting: Floats, inside: Floats) -> None:
+        start, end, control, rows = attempt.start, attempt.end, self.control, attempt.stages.rows
+        length, increments = end - start, rows - self.value
+        grid_errors, drift = (
+            self.follower.accept(attempt, control)
+            if self.follower
+            else (np.zeros((len(rows), len(inside))), 0.0)
+        )
+        try:
+            self.dynamics.require_admissible(
+                end, rows[-1], grid_errors[-1] + inside + control.aims.target * attempt.norms
+            )
+        except UndefinedReaction:
+            raise self.equation.blow_up(start, equal_steps=False) from None
+        weight = control.weight(start, end, attempt.linear)
+        before, speed = self.dynamics.norms(
+            self.dynamics.embed(np.array([self.value, self.scheme.slopes[1] @ increments / length]))
+        )
+        control.accumulate(
+            length,
+            attempt.linear.growth,
+            float(
+                (speed / control.sizes(control.peak + attempt.norms)).max()
+                * control.sizes(control.peak + attempt.norms).max()
+            ),
+            np.minimum(control.sizes(attempt.norms) / control.sizes(before), 1),
+            lasting + weight * attempt.stages.left / 2 + drift,
+        )
+        control.peak = np.maximum(control.peak, attempt.norms)
+        carried = control.carried.max(axis=0)
+        errors = np.array([carried, np.hypot(carried, inside)])
+        self.interval = Interval(self.dynamics, start, end, self.value, rows, errors, grid_errors)
+        self.last = None if self.follower else self._last_step(attempt)
+        log.debug(
+            "t = %.4g after %.3g: %d iterations, %.2g of the aim",
+            end,
+            length,
+            attempt.stages.iterations,
+            excess,
+        )
+        self.memory.accept(length, increments)
+        self.value, self.reached, self.intervals = rows[-1], end, self.intervals + 1
+        wanted = control.following(length, excess)
+        if attempt.stages.iterations > 6:
+            wanted = min(wanted, length)
+        kind = self._kinds.get(end, PULSE)
+        self._length, self._joined = (
+            max(wanted, self._length) if end in self._kinds and excess < 1 else wanted,
+            kind == PULSE,
+        )
+        if not self._joined:
+            control.last, control.speed = np.zeros(2), 0.0
+        if kind == JUMP and end < self._end:
+            control.origin, self._length = end, max(control.first_length(end), 1e-12 * end)
+
+    def _last_step(self, attempt: Attempt) -> Step:
+        """The last stage as the steady problem that splines are judged by."""
+        forcing, rows, form = attempt.forcing, attempt.stages.rows, self.dynamics.form
+        load = np.zeros(form.points) if forcing.source is None else forcing.source[-1]
+        if self.dynamics.reaction is not None:
+            load = load + self.dynamics.rates(form.values(rows[-1])[None], forcing.times[-1:])[0]
+        t, memory = forcing.times[-1] or attempt.end, -attempt.derivative(rows)[-1]
+        return Step(
+            t, (0.0,) * len(form.sites), load, forcing.boundary[-1], memory, self.value, rows[-1]
+        )
+
+    def state(self) -> dict[str, Any]:
+        if self._undo is not None:
+            return self._undo
+        own = {name.lstrip("_"): getattr(self, name) for name in _SAVED}
+        pending = self.interval if self._now < self.reached else None
+        return own | {
+            "linearized_at": self._linear and self._linearized_at,
+            "interval": pending
+            and [getattr(pending, f.name) for f in dataclasses.fields(pending)[1:]],
+            "memory": self.memory.state(),
+            "control": self.control.state(),
+            "admissible": self.dynamics.admissible.state(),
+            "grid": self.follower and self.follower.state(),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: state[name.lstrip("_")] for name in _SAVED})
+        self.memory.restore(state["memory"])
+        self.control.restore(state["control"])
+        self.dynamics.admissible.restore(state["admissible"])
+        if self.follower is not None:
+            self.dynamics = self.follower.restore(state["grid"], self.dynamics)
+        if state["linearized_at"]:
+            self._linearized_at = tuple(state["linearized_at"])
+            self._linear = self.dynamics.linearize(*state["linearized_at"])
+        self.interval = state["interval"] and Interval(self.dynamics, *state["interval"])
+
+
+_UNJOINED = 0.3  # the same share as at the end of others, for the first interval after an event
+_SAVED = (
+    "count",
+    "intervals",
+    "_now",
+    "reached",
+    "value",
+    "_initial",
+    "_length",
+    "_joined",
+    "_stale",
+)

@@ -1,0 +1,122 @@
+"""The equations of one interval's stages, solved together with a single real factorization.
+
+The stage matrix W has complex eigenvalues around a real shift. Newton's correction needs the
+inverse of W + A, which is a function of the resolvent of A, and is interpolated as one at a few
+points of its spectrum. Anderson's mixing makes up for that, and for a Jacobian that is out of date.
+"""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._arrays import Floats
+from ..forms.dynamics import Dynamics, Forcing, Linearization
+
+# Both ends of the spectrum are exact: the stiffest modes, and totals that are conserved.
+_SPECTRUM = np.array([0.0, 0.5, 1.0])
+_MOST_ITERATIONS = 12
+_FIRST_RATE = 0.3  # of convergence, until one has been seen
+_ROUND_OFF = 1e-9  # a relative correction this small that stops shrinking is noise
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Derivative:
+    """At the stages it is matrix @ (rows - before) + past, with a matrix for each part."""
+
+    matrices: Sequence[Floats]
+    dofs: Sequence[slice]
+    before: Floats
+    past: Floats | float
+
+    def each(self, matrices: Sequence[Floats], rows: Floats) -> Floats:
+        if len(matrices) == 1:
+            return matrices[0] @ rows
+        return np.hstack([m @ rows[:, dofs] for m, dofs in zip(matrices, self.dofs, strict=True)])
+
+    def __call__(self, rows: Floats) -> Floats:
+        return self.each(self.matrices, rows - self.before) + self.past
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Stages:
+    rows: Floats
+    left: Floats  # for each part, the norm of what the iteration has left undone
+    iterations: int
+    rate: float
+    converged: bool = True  # if not, the rows are the best that was found
+
+
+def solve_stages(
+    dynamics: Dynamics,
+    linear: Linearization,
+    forcing: Forcing,
+    derivative: Derivative,
+    guess: Floats,
+    units: Callable[[Floats], Floats],
+    accuracy: float,
+) -> Stages:
+    """`units` takes the norms of a solution's parts to the sizes that errors are relative to."""
+    invert = _inverse(linear, derivative)
+    rows, last, rate, slow = guess, np.inf, _FIRST_RATE, 0
+    images, misfits, best, least = [], [], guess, np.inf
+    lengths = [part.stop - part.start for part in dynamics.parts]
+    for count in range(1, _MOST_ITERATIONS + 1):
+        change = invert(
+            dynamics.correction(linear, forcing, rows, derivative(rows), derivative.before)
+        )
+        embedded = dynamics.embed(change)
+        norms = dynamics.norms(embedded).max(axis=0)
+        if not norms.max() < 1e100:
+            break
+        images.append(rows + change)
+        if count == 1 or last > 0.1:
+            sizes = units(dynamics.norms(dynamics.embed(images[-1][-1:]))[0])
+        size = float((norms / sizes).max())
+        if count > 1:
+            rate = size / last if count == 2 else max(size / last, np.sqrt(size / last * rate))
+        left = min(rate / max(1 - rate, 0.3), 3.0)
+        if left * size <= accuracy or (rate > 0.7 and size < _ROUND_OFF):
+            return Stages(images[-1], left * norms, count, rate if count > 1 else 0.0)
+        slow += rate > 0.8
+        if slow > 2 or (rate > 1.5 and size > 0.1):
+            break
+        if size < least:
+            best, least = images[-1] if size < 2 else rows, size
+        misfits.append((embedded / np.repeat(sizes, lengths)).ravel())
+        rows, last = _mixed(images, misfits), size
+    return Stages(best, norms, count, rate, converged=False)
+
+
+def _inverse(linear: Linearization, derivative: Derivative) -> Callable[[Floats], Floats]:
+    """From the response to a residual with the shift in place of W, to about that with W."""
+    identity = np.eye(len(derivative.matrices[0]))
+    shifts = np.array(linear.shifts[: len(derivative.matrices)])[:, None, None]
+    surplus = np.array(derivative.matrices) - shifts * identity
+    inverses = np.linalg.inv(identity + _SPECTRUM[:, None, None, None] * (surplus / shifts))
+
+    def invert(response: Floats) -> Floats:
+        total = part = response
+        for inverse in inverses[1:]:
+            response = response - part - linear.resolve(derivative.each(surplus, part))
+            part = derivative.each(inverse, response)
+            total = total + part
+        return total
+
+    return invert
+
+
+def _mixed(images: list[Floats], misfits: list[Floats]) -> Floats:
+    if len(images) == 1:
+        return images[0]
+    changes = np.array(misfits[-5:-1]) - misfits[-1]
+    gram = changes @ changes.T
+    gram.flat[:: len(gram) + 1] *= 1 + 1e-10
+    try:
+        shares = np.linalg.solve(gram, changes @ misfits[-1])
+    except np.linalg.LinAlgError:
+        return images[-1]
+    result = (1 + shares.sum()) * images[-1]
+    for share, image in zip(shares, images[-5:-1], strict=True):
+        result -= share * image
+    return np.asarray(result)
