@@ -11,6 +11,7 @@ from .estimate import Estimate
 from .face_errors import face_errors
 from .galerkin import Galerkin
 from .galerkin_operator import Assessable, elements_of
+from .source_errors import source_errors
 
 # These make the estimates match the true errors in bench/estimates.py and bench/images.py.
 _SLOWEST, _FASTEST = 0.7, 0.03  # the decay over two degrees that is believed
@@ -64,6 +65,10 @@ def element_errors(
     )
     local, decay, norms = [], [], np.empty((len(frames), len(form.sites), 2))
     for k, (errors, energies, ratio) in enumerate(_by_site(operator, shift, squares, *faces)):
+        if not form.timed and callable(form.sites[k].part.problem.source):
+            missed = source_errors(form.sites[k], operator.tensors[k].mean, unit)
+            ratio[:-2] = np.where(missed > errors[:-2], _SLOWEST, ratio[:-2])
+            errors[:-2] += missed
         pollution = np.sqrt(energies[:-2] * energies[-2:].max(axis=0)) * reach
         errors = errors[:-2] * _magnification(
             form, form.sites[k], squares[:-2]

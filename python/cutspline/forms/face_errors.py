@@ -7,7 +7,8 @@ import numpy as np
 from .._arrays import Floats, Ints
 from ..model.conditions import Dirichlet, Flux, Neumann, Robin
 from ..model.contacts import Link
-from ..model.data import Values
+from ..model.data import Values, columns
+from ..model.problem import velocity_at
 from ..space.elements import ElementSamples
 from ..space.quadrature import BoundaryRule
 from .discretization import Side
@@ -34,6 +35,8 @@ def face_errors(
     squares = (mixing @ operator.mismatch(coefficients, boundary)) ** 2
     for patch, rows in faces.rows.items():
         squares[:, rows] *= _damping(patch.side, patch.rule, depths[elements[rows, 0]])
+        if patch.beyond is None:
+            squares[:, rows] *= _swept(operator, patch.side, depths[elements[rows, 0]])
     shared = elements[:, 1] >= 0
     beyond = squares[:, shared] / (2 * faces.factor[shared] ** 2)
     squares[:, shared] /= 2
@@ -43,6 +46,7 @@ def face_errors(
         element = faces.elements_at(side)
         weights = rule.weights * _damping(side, rule, depths[element])
         weights = weights / (1 + conductance * depths[element]) ** 2
+        weights *= _swept(operator, side, depths[element]) ** 2
         slopes += _totals((mixing @ misfit) ** 2 * weights, element, count)
     # In a short time, a wrong flux gets no farther than diffusion does.
     slowness = [rate / np.max(t.mean) / 4 for rate, t in zip(shift, operator.tensors, strict=True)]
@@ -73,6 +77,17 @@ def _damping(side: Side, rule: BoundaryRule, depths: Floats) -> Values:
     arcs, (which, _, counts) = space.cut.arcs, rule.stretches
     lengths = np.where(np.abs(arcs.turning[which]) > 1e-6, arcs.lengths[which], np.inf)
     return np.asarray(np.minimum(lengths.repeat(counts) / depths / 4, 1) ** 2)
+
+
+def _swept(operator: Assessable, side: Side, depths: Floats) -> Values:
+    """The share of that depth which is left where flow leaves: a misfit fades within D / v."""
+    problem = side.site.part.problem
+    if problem.velocity is None:
+        return 1.0
+    velocity = velocity_at(problem, *columns(side.points), operator.t)
+    outflow = np.maximum((velocity * side.normals).sum(axis=1), 0)
+    across = operator.diffusivity(side).along(side.normals)
+    return np.asarray(1 / np.maximum(outflow * depths / across, 1))
 
 
 def _slope_misfits(
