@@ -32,7 +32,7 @@ class Space:
         corners = corners or (core.Corners(NONE, NONE, [0], NONE), NONE, NONE)
         self.corners = corners[0]
         degrees = np.full(len(grid.child), degree)
-        self.native = core.ElementSpace(self.cut.native, degrees, *corners, 12, None, 1)
+        self.native = core.ElementSpace(self.cut.native, degrees, *corners, 12, 0, None, 1)
         self.elements = self.native.elements
         self.offsets, self.areas, *_ = self.elements.describe()
         self.size = self.offsets[-1]

@@ -102,7 +102,7 @@ py::tuple tensor_rule(const Cut& cut, const Integers& slabs, const Doubles& patc
 
 std::shared_ptr<ElementSpace> make_space(std::shared_ptr<Cut> cut, const Integers& degrees,
                                          const Corners& corners, const Doubles& exponents,
-                                         const Doubles& importance, double digits,
+                                         const Doubles& importance, double digits, int extra,
                                          const ElementSpace* earlier, int threads) {
     const auto count = static_cast<py::ssize_t>(corners.size() / 2);
     require(cut != nullptr, "elements need a cut");
@@ -116,7 +116,7 @@ std::shared_ptr<ElementSpace> make_space(std::shared_ptr<Cut> cut, const Integer
     }
     const auto each = to_vector(degrees);
     return interruptible([&](Interrupt& interrupt) {
-        return std::make_shared<ElementSpace>(cut, each, singular, digits, earlier, threads,
+        return std::make_shared<ElementSpace>(cut, each, singular, digits, extra, earlier, threads,
                                               interrupt);
     });
 }

@@ -46,6 +46,9 @@ Factors::Factors(const BlockMatrix& matrix, bool definite)
         starts_.push_back(starts_.back() + coupling->rank());
     }
     merge_fronts(matrix);
+    Index kept = 0;
+    Index passing = 0;
+    Index waiting = 0;  // in the elements' updates
     for (Front& front : fronts_) {
         for (const auto* list : {&front.inner, &front.outer}) {
             for (const int c : *list) {
@@ -54,8 +57,12 @@ Factors::Factors(const BlockMatrix& matrix, bool definite)
             if (list == &front.inner) front.own = static_cast<Index>(front.unknowns.size());
         }
         const auto all = static_cast<Index>(front.unknowns.size());
-        bytes_ += static_cast<double>(sizeof(double) * (all * all + Dense::kPadding * all));
+        kept += front.own * (2 * all - front.own) + Dense::kPadding * all;
+        passing = std::max(passing, all * all);
+        if (front.height == 0) waiting += (all - front.own) * (all - front.own);
     }
+    bytes_ =
+        static_cast<double>(sizeof(double) * (std::max(kept, kept / 2 + waiting) + 2 * passing));
 }
 
 // Always the two neighbours that make the smallest front.

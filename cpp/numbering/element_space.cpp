@@ -53,11 +53,12 @@ Integrand joined(Integrand own, const Integrand& other, Point shift) {
 
 ElementSpace::ElementSpace(std::shared_ptr<const Cut> given,
                            const std::vector<std::int64_t>& degrees,
-                           const std::vector<SingularPoint>& singular, double digits,
+                           const std::vector<SingularPoint>& singular, double digits, int extra,
                            const ElementSpace* earlier, int threads, Interrupt& interrupt)
     : cut(std::move(given)), agglomerates(*cut) {
     require(static_cast<std::int64_t>(degrees.size()) == cut->grid.size(),
             "each cell needs a degree");
+    require(extra >= 0 && extra <= kMaxElementDegree, "the rule's extra degree is out of range");
     enrich(singular);
     const auto count = static_cast<Index>(agglomerates.list.size());
     std::vector<Corners> own(count);
@@ -74,8 +75,10 @@ ElementSpace::ElementSpace(std::shared_ptr<const Cut> given,
                 integrand.singularities.push_back(point.singularity);
         }
         integrand.degree += integrand.singularities.empty() ? 0 : kEnrichedExtra;
+        Integrand over_area = integrand;
+        over_area.degree += extra;
         for (const std::int64_t slab : agglomerate.slabs) {
-            rule.add(cut->trapezoid(slab), integrand);
+            rule.add(cut->trapezoid(slab), over_area);
             rule_pieces.resize(rule.weights.size(), cut->slab_element[slab]);
         }
         start.push_back(rule.weights.size());

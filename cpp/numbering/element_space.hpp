@@ -23,7 +23,7 @@ class ElementSpace {
 public:
     // `degrees` has one for each node of the grid. Elements that `earlier` has too are shared.
     ElementSpace(std::shared_ptr<const Cut> given, const std::vector<std::int64_t>& degrees,
-                 const std::vector<SingularPoint>& singular, double digits,
+                 const std::vector<SingularPoint>& singular, double digits, int extra,
                  const ElementSpace* earlier, int threads, Interrupt& interrupt);
 
     // On a piece of the boundary. `beyond` is the space on its other side, `shift` away, or null.

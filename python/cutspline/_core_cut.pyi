@@ -41,6 +41,7 @@ class ElementSpace:
         exponents: Floats,
         importance: Floats,
         digits: float,
+        extra: int,
         earlier: ElementSpace | None,
         threads: int,
         /,

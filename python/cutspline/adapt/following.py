@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import os
 from typing import Any
 
 import numpy as np
@@ -30,12 +29,19 @@ from .element_plan import finer_elements
 _GRID_SHARE = 0.8  # of the aim
 # A front whose relative error is e moves at a speed that is wrong by about this times e^2.
 _DRIFT = 300.0
+_BLUR = 0.003
 _WAVES = 1.5  # the longest wave that an element misses has this wavenumber, in degrees over width
 _SPARE = 0.5  # a new grid is made for this share of what is allowed, so that it lasts a while
-_LOSS = 0.05  # of what is allowed, which coarsening may give up
+_LAST = 1.4  # in place of that, for the last interval; refinement has a margin of its own
+_UNSETTLED = 0.01  # while the error is larger, it says little about where the grid is too fine
+_LOSS = 0.1  # of what is allowed, which coarsening may give up
 _WORTH_COARSENING = 0.5  # of the unknowns; a new grid costs about as much as two intervals
 _FEW = 1500  # unknowns, below which coarsening alone never pays
 _RATES = 2.0 ** np.arange(-6, 14)  # of decay over the whole run, by which errors are remembered
+_ROUGH_WIDTH, _ROUGH_DECAY = 1 / 15, 0.3  # of the shape, and over two degrees
+# Unknowns along a kink. Each digit there costs twenty times as many, and five times the intervals.
+_ROUGH_BUDGET = 1200
+_DEGREE_PER_DIGIT = 2.2  # at most; a solve costs more for each unknown of a higher degree
 _MOST_PASSES = 12  # in one interval
 
 
@@ -49,14 +55,13 @@ class _Review:
 
 class Following:
     def __init__(self, layout: Layout, plan: ElementPlan, goal: Goal, aims: Aims) -> None:
-        highest = max(round(2 - float(os.environ.get("HI", 1.8)) * math.log10(aims.target)), 7)
+        highest = max(round(2 - _DEGREE_PER_DIGIT * math.log10(aims.target)), 7)
         plan = dataclasses.replace(plan, highest=highest)
         self._layout, self._first, self._goal, self._aims = layout, plan, goal, aims
         self._orders = np.array([part.problem.order for part in layout.parts])
         self.plan = plan
         self.shortfall = ""
         self.slack = 1.0  # by which the aims have been given up
-        self.work = 0  # the unknowns of all grids so far
         self.lingering = np.zeros((len(layout.parts), len(_RATES)))  # earlier errors, by their rate
         self._review: _Review | None = None
         self._passes = 0
@@ -82,16 +87,30 @@ class Following:
             lasting = self._survival(form, self._rates(dynamics, 0.0, u), wait) / (
                 _GRID_SHARE * self._aims.target
             )
-            uneven = 0.0
+            strength = 0.0
             if dynamics.reaction is not None:
-                uneven = dynamics.activity(
-                    dynamics.jacobian(form.values(u), dynamics.times([0.0])[0])
-                )[2]
-            strength = min(uneven * (wait / 10) ** self._orders.max(), 1.0) ** 2
+                jacobian = dynamics.jacobian(form.values(u), dynamics.times([0.0])[0])
+                growth, _, uneven = dynamics.activity(jacobian)
+                strength = self._reactivity(growth, uneven, wait / 10, wait)
             weighted = _weighted(estimate, np.maximum(lasting, self._drift_weight(strength))[None])
-            if weighted.relative.max() <= 1 or not self._refine(weighted):
+            if (
+                weighted.relative.max() <= 1
+                or self._roughness(weighted) > 1
+                or not self._refine(weighted)
+            ):
                 break
         return equation
+
+    def _reactivity(self, growth: float, uneven: float, age: float, wait: float) -> float:
+        """A front drifts the more, the more often the reaction renews it."""
+        order = self._orders.max()
+        activity = min(uneven * age**order, 1.0)
+        return float(
+            activity**2
+            * max(activity, age / wait)
+            * (0.1 + 0.9 * activity)
+            * np.clip(growth * wait**order / 2, 1, 100)
+        )
 
     def _drift_weight(self, strength: float) -> float:
         target = self._aims.target
@@ -111,14 +130,17 @@ class Following:
         return np.asarray((1 + ages / half) ** -half)
 
     def _strength(self, attempt: Attempt, control: Control) -> float:
-        """From 0 to 1: how much an error in the shape of the solution feeds back on it."""
+        """How much an error in the shape of the solution feeds back on it."""
         dynamics, age = attempt.dynamics, attempt.end - control.origin
         assert isinstance(dynamics, ElementDynamics)
         youth, order = control.youth(attempt.start, attempt.end), self._orders.max()
-        reaction = min(attempt.linear.unevenness * age**order, 1.0) ** 2
+        reaction = self._reactivity(
+            attempt.linear.growth, attempt.linear.unevenness, age, age / youth
+        )
         return max(
             reaction,
             youth
+            * (youth > 3 * self._aims.target)
             * dynamics.transport(attempt.forcing.times[-1], attempt.stages.rows[-1], age**order),
         )
 
@@ -148,35 +170,79 @@ class Following:
         weights = np.maximum(weights, self._drift_weight(self._review.strength)) / self.slack
         if start == control.origin:  # the first stages of a sudden start mean nothing yet
             weights[:-1] = 0
-        floor = control.sizes(0 * attempt.norms, lenient=wait > 0)
+        floor = control.sizes(0 * attempt.norms, end)
         weighted = _weighted(dataclasses.replace(estimate, floor=floor), weights)
         excess = float(weighted.relative.max())
         log.debug("the grid leaves %.2g, %.2g of its aim", estimate.relative.max(), excess)
-        refined = excess > 1 and self._passes < _MOST_PASSES and self._refine(weighted, end)
-        if excess > 1 and not refined:
-            self.slack *= excess
-            control.slack = self.slack
+        # What a finer grid leaves also fades sooner, so that it need gain less.
+        fading = _weighted(
+            weighted, np.isclose(weights, lasting / _GRID_SHARE / self.slack)
+        ).relative.max()
+        spare = (_SPARE if end < aims.times[-1] else _LAST) * math.sqrt(
+            max(fading, 1) if wait > 0 else 1
+        )
+        roughness, refined = self._roughness(weighted), False
+        if excess > 1 and roughness > 1:
+            self.shortfall = (
+                "the solution has a kink or a steep front, and the budget for that is spent"
+            )
+            # A front that has moved on needs new cells, but not more of them.
+            given_up = excess if self._passes or not start else min(excess, 1.5)
+            self.slack, excess, spare, weights = (
+                self.slack * given_up,
+                excess / given_up,
+                1.5 * given_up,
+                weights / given_up,
+            )
+        if excess > 1:
+            refined = self._passes < _MOST_PASSES and self._refine(weighted, spare)
+            self.slack *= 1 if refined else excess
+        elif excess < 0.25 and roughness < 0.5 and not self._passes:
+            self.slack = max(self.slack / 2, 1.0)
+        control.slack = self.slack
         if not refined and (
             self._passes or form.unknowns < _FEW or 3 * (end - start) > aims.times[-1] - end
         ):
             return None
-        allowed = _LOSS * control.sizes(attempt.norms) / (weights.max() * math.sqrt(len(rates)))
+        allowed = (
+            _LOSS * control.sizes(attempt.norms, end) / (weights.max() * math.sqrt(len(rates)))
+        )
         kept = np.vstack((attempt.derivative.before, rows))
-        plan = coarser(form, self.plan, self._first, kept, np.tile(allowed, (len(kept), 1)))
+        plan = self.plan
+        if not self._passes and estimate.relative[-1] < _UNSETTLED:
+            plan = coarser(form, plan, self._first, kept, np.tile(allowed, (len(kept), 1)))
         if not refined and _unknowns(plan) > _WORTH_COARSENING * _unknowns(self.plan):
             return None
         self.plan, self._passes = plan, self._passes + 1
         new = self._discretize(form, timed=form.timed)
-        self.work += new.unknowns
         return Regridding(
             ElementDynamics(new, dynamics.admissible),
             _transfer(form, new),
             estimate.norms[:, :, 0].max(axis=0),
         )
 
-    def _refine(self, weighted: Estimate, t: float = 0.0) -> bool:
+    def _roughness(self, weighted: Estimate) -> float:
+        """If kinks cause most of the error: the unknowns along them, over the budget for that."""
+        assert weighted.decay is not None
+        spaces, squares = (
+            [elements_of(site) for site in weighted.form.sites],
+            np.hstack(weighted.shares(1.0)) ** 2,
+        )
+        small = (
+            np.concatenate([space.widths for space in spaces]) < _ROUGH_WIDTH * self._layout.size
+        )
+        rough = small & (np.hstack(weighted.decay) > _ROUGH_DECAY)
+        if (squares * rough).sum() < squares.sum() / 3:
+            return 0.0
+        sizes = np.concatenate([np.diff(space.offsets) for space in spaces])
+        return float(
+            sizes[rough[-1]].sum()
+            / (_ROUGH_BUDGET if self._goal.tol is None else 3 * _ROUGH_BUDGET)
+        )
+
+    def _refine(self, weighted: Estimate, spare: float = _SPARE) -> bool:
         budget = self._goal.budget
-        finer = finer_elements(weighted, _SPARE, budget - weighted.form.unknowns)
+        finer = finer_elements(weighted, spare, budget - weighted.form.unknowns)
         if finer is None:
             self.shortfall = f"the grid would exceed {budget:,} unknowns"
             return False
@@ -207,21 +273,41 @@ class Following:
             group = np.maximum(_RATES.searchsorted(rate * duration**order) - 1, 0)
             unit = local[-1].max() or 1.0
             found = unit * np.sqrt(np.bincount(group, (local[-1] / unit) ** 2, len(_RATES)))
-            np.maximum(own[:-1], found[:-1], own[:-1])
+            np.maximum(own[:-1], found[:-1], out=own[:-1])
         self.lingering = lingering
         change = attempt.dynamics.norms(attempt.stages.rows[-1] - attempt.derivative.before)
-        relative = errors[-1] / control.sizes(attempt.norms, lenient=True)
-        return errors, np.minimum(_DRIFT * review.strength * relative**2, relative) * change
+        relative = estimate.norms[-1, :, 0] / control.sizes(attempt.norms, attempt.end)
+        return errors, np.minimum(_DRIFT * review.strength * relative**2, 3 * relative) * change
+
+    def blur(self, attempt: Attempt) -> Floats:
+        """Of second order in each element's relative error, up to a limit."""
+        assert self._review is not None
+        form, u, length = (
+            attempt.dynamics.form,
+            attempt.stages.rows[-1],
+            attempt.end - attempt.start,
+        )
+        result = np.zeros(form.unknowns)
+        for site, local, order in zip(
+            form.sites, self._review.estimate.local, self._orders, strict=True
+        ):
+            first = elements_of(site).offsets[:-1] + site.dofs.start
+            share = np.minimum(local[-1] / (np.abs(u[first]) + 1e-300), _BLUR)
+            result[first] = (
+                local[-1]
+                * share
+                * min(attempt.linear.growth * length**order, 1)
+                * np.where(u[first] < 0, -1, 1)
+            )
+        return result
 
     def state(self) -> dict[str, Any]:
         grid = self.plan.grid
-        own = {name: getattr(self, name) for name in ("shortfall", "slack", "work", "lingering")}
+        own = {name: getattr(self, name) for name in ("shortfall", "slack", "lingering")}
         return own | {"cells": grid.cells, "child": grid.child, "degrees": self.plan.degrees}
 
     def restore(self, state: dict[str, Any], dynamics: Dynamics) -> Dynamics:
-        vars(self).update(
-            {name: state[name] for name in ("shortfall", "slack", "work", "lingering")}
-        )
+        vars(self).update({name: state[name] for name in ("shortfall", "slack", "lingering")})
         grid = Grid(self.plan.grid.lines, state["cells"], state["child"])
         self.plan = dataclasses.replace(self.plan, grid=grid, degrees=state["degrees"])
         return ElementDynamics(

@@ -76,13 +76,17 @@ class Admissible:
                     entry[k] = value
             return result
 
-        result = at(np.abs(u) if self.positive[part] and law.needs_solution else u.view())
+        result = at(u.view())
+        if (valid := _definite(result)).all():
+            return result
+        if self.positive[part]:
+            result = np.where(valid, result, at(np.abs(u)))
         if not (valid := _definite(result)).all():
             self.mended = True
             result = np.where(valid, result, at(self.within(part, u)))
-            if not (valid := _definite(result)).all():
-                k = int(valid.all(axis=1).argmin())
-                law.nonnegative(x, y, times[k], self.within(part, u[k]))
+        if not (valid := _definite(result)).all():
+            k = int(valid.all(axis=1).argmin())
+            law.nonnegative(x, y, times[k], self.within(part, u[k]))
         return result
 
     def floored(

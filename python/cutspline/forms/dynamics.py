@@ -1,6 +1,7 @@
 """A problem discretized in space, as implicit methods see it: M rate = F(t, u)."""
 
 import abc
+import contextlib
 import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from .._arrays import Floats
 from ..errors import ConvergenceError
 from .admissible import Admissible, Times
-from .discretization import Discretization, Patch
+from .discretization import Discretization, Patch, Site
 from .linear import LinearProblem
 from .reaction import Jacobian, Reaction
 
@@ -59,7 +60,10 @@ class Dynamics(abc.ABC):
     def forcing(self, times: Times) -> Forcing: ...
 
     @abc.abstractmethod
-    def linearize(self, t: float | None, u: Floats, shifts: Sequence[float]) -> Linearization: ...
+    def linearize(
+        self, t: float | None, u: Floats, shifts: Sequence[float], cautious: bool = False
+    ) -> Linearization:
+        """A `cautious` one reckons with a diffusivity that is about to rise."""
 
     @abc.abstractmethod
     def correction(
@@ -121,6 +125,15 @@ class Dynamics(abc.ABC):
             )
         if self.reaction is not None and np.isnan(self.reaction(values, t)).any():
             raise UndefinedReaction
+
+    def extremes(self, site: Site, t: float) -> tuple[float, float]:
+        """Of the values that the data up to just after t holds."""
+        with contextlib.suppress(ArithmeticError, ValueError):
+            self.admissible.note_boundary(
+                self.form, self.form.boundary(self.times([np.nextafter(t, np.inf)])[0])
+            )
+        k = self.form.sites.index(site)
+        return self.admissible.low[k], self.admissible.high[k]
 
     def norms(self, embedded: Floats) -> Floats:
         """Of each row in each part."""

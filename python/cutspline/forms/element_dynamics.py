@@ -25,6 +25,7 @@ from .plan import require_memory
 from .reaction import Jacobian
 from .sources import Sources
 
+_SPREADING, _CARRYING = 0.03, 0.1  # fitted to the study in bench/estimates.py
 _ANCHOR = 1e-7  # of the slowest rate of diffusion: a decay that makes a singular Jacobian regular
 
 
@@ -33,7 +34,7 @@ class ElementDynamics(Dynamics):
 
     def __init__(self, form: Galerkin, admissible: Admissible | None = None) -> None:
         super().__init__(form, admissible)
-        self.sources = Sources(form, lambda values: self._integrate(values))
+        self.sources = Sources(form, self._integrate, self.values)
         given = (p.law.given for p in form.patches if isinstance(p.law, Condition))
         self._driven = form.timed and any(data.takes_time(*datum) for datum in given)
         self._fixed: tuple[Floats, Floats | float] | None = None
@@ -150,7 +151,9 @@ class ElementDynamics(Dynamics):
     ) -> Floats:
         return np.asarray(linear.solver.solve(self.residual(forcing, rows, rates)))
 
-    def linearize(self, t: float | None, u: Floats, shifts: Sequence[float]) -> Linearization:
+    def linearize(
+        self, t: float | None, u: Floats, shifts: Sequence[float], cautious: bool = False
+    ) -> Linearization:
         form, (t,) = self.form, self.times([t])
         values = self.values(u[None])[0] if self.nonlinear or self._flux else np.zeros(0)
         jacobian = None if self.reaction is None else self.jacobian(values, t)
@@ -162,6 +165,7 @@ class ElementDynamics(Dynamics):
                 empty_matrix(form),
                 self._flux.coefficients([t], self._boundary([t])[0]),
             )
+            moment.floors = self._flux.floors(t, values) if cautious else None
             self._flux.add_jacobian(moment, self._volume, u, self.steps(values), matrix)
         self._add_reaction(jacobian, matrix)
         diagonal = np.repeat((shifts + self._even_decay) * form.scales, form.faces.counts)
@@ -240,7 +244,7 @@ class ElementDynamics(Dynamics):
         return [site.diffusivity(None, None) for site in self.form.sites]
 
     def diffusivities(self, t: float | None, u: Floats) -> list[data.Values]:
-        """For each site, the mean in each element of the tensor's least eigenvalue."""
+        """For each site, the least eigenvalue of the tensor in each element."""
         found = []
         for site, d in zip(self.form.sites, self._tensors(t, u), strict=True):
             least, space = (
@@ -248,22 +252,24 @@ class ElementDynamics(Dynamics):
                 elements_of(site),
             )
             if np.ndim(least):
-                least = (
-                    np.bincount(space.owner[site.rule.element], site.rule.weights * least)
-                    / space.areas
-                )
+                firsts = space.owner[site.rule.element].searchsorted(np.arange(len(space.degrees)))
+                least = np.minimum.reduceat(least, firsts)
             found.append(least)
         return found
 
     def transport(self, t: float | None, u: Floats, age: float) -> float:
-        """From 0 to 1: how much the diffusivity changes with u, or advection outruns it."""
+        """How much a diffusivity of u, or advection, makes errors stay; 1 is as a front's reaction."""
         strength = 0.0
         for site, tensor in zip(self.form.sites, self._tensors(t, u), strict=True):
             if site.part.diffusivity.needs_solution:
-                strength = max(strength, (np.ptp(tensor.mean) / np.max(tensor.mean)) ** 2)
+                strength = max(
+                    strength, _SPREADING * (np.ptp(tensor.mean) / np.max(tensor.mean)) ** 2
+                )
             if site.velocity is not None:
                 speed = np.abs(site.velocity_at(t)).max()
-                strength = max(strength, min(speed**2 * age / np.mean(tensor.mean), 1.0))
+                strength = max(
+                    strength, _CARRYING * min(speed**2 * age / np.mean(tensor.mean), 1.0)
+                )
         return float(strength)
 
     def estimate(

@@ -22,6 +22,8 @@ from .galerkin import Galerkin
 
 _PENALTY = 2.0  # times the least that is stable, which leaves an element half of its stiffness
 _OUTSIDE = 0.25  # of the diffusivity beyond a face, which lets a dry element get wet
+# In a cautious Jacobian, the least diffusivity as a share of the largest in the element or beside it.
+_WITHIN, _BESIDE = 0.7, 0.3
 _INSULATING = 1e200  # the resistance of a Robin condition with no transfer
 _FLOOR = 1e-2  # of its largest value, the least diffusivity that the estimate reckons with
 
@@ -50,11 +52,8 @@ class FluxForm:
         self._factor = faces.factor[self._shared]
         points = np.concatenate([side.points for side in sides])
         directions = [self._normals, self._normals[:, ::-1] * (-1, 1)][: 1 + tensors]
-        self.sides = form.jet_points(
-            np.concatenate([faces.elements_at(side) for side in sides]),
-            points,
-            np.array(directions),
-        )
+        self._elements = np.concatenate([faces.elements_at(side) for side in sides])
+        self.sides = form.jet_points(self._elements, points, np.array(directions))
         part = np.repeat([form.sites.index(side.site) for side in sides], np.diff(start))
         self._scales = np.take(form.scales, part)
         # A diffusivity that jumps at the boundary must be read from within.
@@ -96,6 +95,8 @@ class FluxForm:
         for k, (site, velocity) in enumerate(zip(self.form.sites, moments.velocities, strict=True)):
             (u, dx, dy), out = jets[:, :, site.span], result[:, :, site.span]
             d = self._admissible.diffusivity(site, k, site.x, site.y, moments.times, u)
+            if moments.floors is not None:
+                d[::2] = np.maximum(d[::2], moments.floors[self.form.owners[site.span]])
             out[0] = 0 if velocity is None else velocity[0] * dx + velocity[1] * dy
             np.multiply(d[0], dx, out[1])
             np.multiply(d[-1], dy, out[2])
@@ -107,6 +108,8 @@ class FluxForm:
         """The same on the sides, with the weights."""
         near, far, shared = self._near, self._far, self._shared
         d = self._diffusivity(moments.times, jets[0])
+        if moments.floors is not None:
+            d[::2] = np.maximum(d[::2], moments.floors[self._elements])
         across, largest = d[0], d[0]
         if self._tensors:
             nx, ny = self._normals.T
@@ -140,6 +143,17 @@ class FluxForm:
             result[0, :, own] = -self._scales[own] * given
         result *= self._weights
         return result
+
+    def floors(self, t: float | None, u: Floats) -> Floats:
+        """For a Jacobian that must still serve when a front has entered the next element."""
+        form, largest = self.form, np.zeros(sum(self.form.faces.counts))
+        for k, site in enumerate(form.sites):
+            d = self._admissible.diffusivity(site, k, site.x, site.y, [t], u[None, site.span])
+            np.maximum.at(largest, form.owners[site.span], d[::2].min(axis=0)[0])
+        near, far = form.faces.elements[form.faces.with_data :].T
+        around = largest.copy()
+        np.maximum.at(around, np.concatenate((near, far)), largest[np.concatenate((far, near))])
+        return np.maximum(_WITHIN * largest, _BESIDE * around)
 
     def add_jacobian(
         self,
@@ -226,6 +240,7 @@ class Moments:
     def __init__(self, flux: FluxForm, times: Times, boundary: Floats) -> None:
         form, faces, count = flux.form, flux.form.faces, len(flux._weights)
         self.times, self.boundary = times, boundary
+        self.floors: Floats | None = None  # of the diffusivity in each element
         self.held = np.zeros((len(times), len(faces.factor)))
         self.held[:, : faces.with_data] = faces.held_data(boundary)
         resistance, valued = np.zeros_like(self.held), np.zeros(count, dtype=bool)

@@ -23,6 +23,9 @@ from .galerkin_operator import FaceList, GalerkinOperator, elements_of
 from .plan import ElementPlan, require_memory
 from .weak import WeakForm
 
+# More along each side. With none, the aliasing of a diffusivity of u stalls Newton's method.
+_NONLINEAR_POINTS = 2
+
 
 class Galerkin(WeakForm):
     signed = True
@@ -41,7 +44,10 @@ class Galerkin(WeakForm):
         else:
             cut = CutCells(self.layout.parts[part].arcs, plan.grid, separate=True)
         singular = plan.singularities[part]
-        return FittedElements(cut, plan.degrees, singular, plan.digits, plan.threads, earlier)
+        extra = _NONLINEAR_POINTS * self.layout.diffusivity_needs_solution
+        return FittedElements(
+            cut, plan.degrees, singular, plan.digits, plan.threads, earlier, extra
+        )
 
     def _rule_on(
         self, site: Site, law: Condition | Link, pieces: Pieces, element: Ints
@@ -62,7 +68,8 @@ class Galerkin(WeakForm):
         return FaceList(self, faces)
 
     @cached_property
-    def _mass(self) -> Floats:
+    def mass(self) -> Floats:
+        """Its diagonal, which is all of it."""
         return np.repeat(self.scales, [site.space.size for site in self.sites])
 
     @cached_property
@@ -84,7 +91,7 @@ class Galerkin(WeakForm):
         return core.JetPoints(joined, element, points, directions, self.plan.threads)
 
     def apply_mass(self, coefficients: Floats | float) -> Floats:
-        return self._mass * coefficients
+        return self.mass * coefficients
 
     def project(self, values: Floats) -> Floats:
         ones = [1.0] * len(self.sites)

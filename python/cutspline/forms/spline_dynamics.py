@@ -45,7 +45,9 @@ class SplineDynamics(Dynamics):
         self.admissible.note_boundary(form, boundary)
         return Forcing(times, np.array([form.field("source", t) for t in times]), boundary, {})
 
-    def linearize(self, t: float | None, u: Floats, shifts: Sequence[float]) -> Linearization:
+    def linearize(
+        self, t: float | None, u: Floats, shifts: Sequence[float], cautious: bool = False
+    ) -> Linearization:
         form, (t,) = self.form, self.times([t])
         jacobian = held = None
         density: list[Floats | float] = list(shifts)

@@ -13,11 +13,13 @@ from .laplace import FLOOR
 # At its end, an interval's error is about this share of the largest one inside it, at order 1,
 # where Radau's points are superconvergent, and at low orders. Both are measured in tests/test_radau.py.
 _AT_END = 0.05, 0.35
+
 _STEP_SHARE = 0.25  # of the aim, for the end of each interval; only a few of them add up
 _FRAME_SHARE = 0.6
 _ITERATION_SHARE = 0.1
-_ANTICIPATED = 0.03  # of the size that the data will bring, below which errors count as absolute
+_ANTICIPATED = 0.3  # of the size that the data will bring, below which errors count as absolute
 _FIRST = 50  # times the aim: the first interval's share of the wait, after a sudden start
+_EFOLDS = 0.5  # of such growth, for each stage
 _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 8.0
 
 
@@ -54,22 +56,33 @@ class Control:
         self.origin = 0.0  # the last sudden start
         self.slack = 1.0  # by which the aims are given up, where the grid cannot meet them
         self.last = np.zeros(2)  # length and excess
-        self.speed = 0.0
+        self.speed = self.grid_error = 0.0
+        self.instability = 0.0  # the rate at which errors grow by themselves
         self.carried = np.zeros((2, len(norms)))  # errors that stay, and that grow with the speed
 
     def state(self) -> dict[str, Any]:
-        names = "peak", "anticipated", "origin", "slack", "last", "speed", "carried"
+        names = (
+            "peak",
+            "anticipated",
+            "origin",
+            "slack",
+            "last",
+            "speed",
+            "grid_error",
+            "instability",
+            "carried",
+        )
         return {name: getattr(self, name) for name in names}
 
     def restore(self, state: dict[str, Any]) -> None:
         vars(self).update({name: state[name] for name in self.state()})
 
-    def sizes(self, norms: Floats, *, lenient: bool = False) -> Floats:
+    def sizes(self, norms: Floats, t: float | None = None) -> Floats:
+        """With the time, for an error that matters only by what it leaves for later."""
         sizes = np.maximum(norms, FLOOR * self.peak)
-        if lenient:
-            sizes = np.maximum(
-                sizes, _ANTICIPATED * self.anticipated * (self.peak < self.anticipated / 10)
-            )
+        if t is not None and t < self.aims.watched[0]:
+            share = _ANTICIPATED * (1 - t / self.aims.watched[0]) ** 4
+            sizes = np.maximum(sizes, share * self.anticipated)
         if not self._species and len(sizes) > 1:
             sizes = np.full(len(sizes), np.hypot.reduce(sizes))
         return np.asarray(np.maximum(sizes, max(1e-12 * sizes.max(), 1e-300)))
@@ -88,18 +101,24 @@ class Control:
         age = end - self.origin
         return min(max(self.youth(start, end), linear.pace * age**self._highest), 1.0)
 
-    def iteration_accuracy(self, weight: float) -> float:
-        return max(min(_ITERATION_SHARE * self.slack * self.aims.target / weight, 3e-3), 1e-14)
+    def iteration_accuracy(self, start: float, end: float, linear: Linearization) -> float:
+        accuracy = min(
+            _ITERATION_SHARE * self.slack * self.aims.target / self.weight(start, end, linear), 3e-3
+        )
+        if linear.growth * (end - start) ** self._highest > 1:
+            accuracy = min(accuracy, 1e-4)  # or the iteration ends before it reaches what is small
+        efolds = self.instability * (self.aims.next_watched(start) - start) ** self._highest
+        return max(accuracy * math.exp(-min(efolds / 2, 4)), 1e-14)
 
     def excess(
         self, start: float, end: float, lasting: Floats, inside: Floats, norms: Floats
     ) -> float:
         """`lasting` is the error that the interval leaves behind, `inside` the largest in it."""
         aims, frames = self.aims, self.aims.within(start, math.nextafter(end, 0))
-        excess = (lasting / self.sizes(norms, lenient=True)).max() / (_STEP_SHARE * aims.target)
+        excess = (lasting / self.sizes(norms, end)).max() / (_STEP_SHARE * aims.target)
         if frames.stop > frames.start:
             own = aims.aims[frames].min()
-            sizes = self.sizes(norms, lenient=own > aims.target)
+            sizes = self.sizes(norms, end if own > aims.target else None)
             excess = max(excess, (inside / sizes).max() / (_FRAME_SHARE * own))
         return float(excess / self.slack)
 
@@ -116,7 +135,11 @@ class Control:
             trend = length / before * (earlier / excess) ** self._power
             factor *= min(max(trend, 0.6), 2.5) ** 0.7
         self.last = np.array([length, excess])
-        return float(length * min(max(factor, _LEAST_FACTOR), _MOST_FACTOR))
+        wanted = length * min(max(factor, _LEAST_FACTOR), _MOST_FACTOR)
+        # What grows from next to nothing shows in no norm, and must be followed all the same.
+        if self.instability * wanted**self._highest > (most := _EFOLDS * len(self.nodes)):
+            return float(max((most / self.instability) ** (1 / self._highest), length / 2))
+        return float(wanted)
 
     def accumulate(
         self, length: float, growth: float, speed: float, shrinkage: Floats, error: Floats

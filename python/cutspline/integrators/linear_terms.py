@@ -101,7 +101,7 @@ def inputs(
             quick = unchecked("source", datum, site.x, site.y)
             require_few_shapes(
                 site.x, site.y, lambda x, y: unchecked("source", datum, x, y), stops[-1], accuracy
-            )  # noqa: B023
+            )
             # A source too small for the site's own points is found only by the careful sample.
             missed = any(
                 not np.any(quick(t)) and np.any(sample(t)) for t in (stops[-1] / 3, stops[-1])

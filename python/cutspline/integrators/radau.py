@@ -1,5 +1,6 @@
 """Collocation at Radau's points, for any orders, on intervals that are chosen to meet an aim."""
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +19,7 @@ from .control import Aims, Control
 from .equation import Equation, Step
 from .events import JUMP, PULSE, find_events
 from .integrator import Integrator
+from .magnification import instability, propagated
 from .stages import Derivative, Stages, solve_stages
 
 _STAGES_DOWN_TO = 3e-3, 3e-5, 3e-7, 3e-9  # the aims from which on three stages become one more
@@ -82,6 +84,9 @@ class Follower(Protocol):
     def accept(self, attempt: Attempt, control: Control) -> tuple[Floats, Floats]:
         """The grid's errors at each stage, and what they add to the errors that stay."""
 
+    def blur(self, attempt: Attempt) -> Floats:
+        """What the grid gets wrong of the attempt's smooth part, roughly, as a function."""
+
     def state(self) -> dict[str, Any]: ...
 
     def restore(self, state: dict[str, Any], dynamics: Dynamics) -> Dynamics: ...
@@ -121,19 +126,39 @@ class Radau(Integrator):
             c.given for p in form.layout.parts for c in p.conditions if not isinstance(c, Dirichlet)
         ]
         self._forced = form.timed and any(data.takes_time(*datum) for datum in given)
+        self._doubt = np.zeros(form.unknowns)  # an error as a function, while anything grows
         self.count = self.intervals = 0
         self._now = self.reached = 0.0
-        self._length = self.control.first_length(0.0)
+        self._length = self._first_length(0.0)
         self._joined = False  # whether the slope goes on from the last interval
         self._stale = True
         self._linear: Linearization | None = None
-        self._linearized_at: tuple[float, Floats, Sequence[float]] | None = None
+        self._linearized_at: tuple[float, Floats, Sequence[float], bool] | None = None
+        self._cautious = False
         self.interval: Interval | None = None
         self._undo: dict[str, Any] | None = None
 
     @property
     def now(self) -> float:
         return self._now
+
+    def _first_length(self, start: float) -> float:
+        """With a diffusivity that depends on u, the stages of a longer one would differ too much."""
+        length, form = self.control.first_length(start), self.dynamics.form
+        for site, order in zip(form.sites, self.equation.orders, strict=True):
+            if site.part.diffusivity.needs_solution:
+                law, extremes = site.part.diffusivity, self.dynamics.extremes(site, start)
+                largest = max(
+                    np.nanmax(
+                        law.unchecked(
+                            site.x, site.y, self.dynamics.times([start])[0], u + 0 * site.x
+                        )[0]
+                    )
+                    for u in extremes
+                )
+                depth = site.widths.min() / site.space.degree**2
+                length = min(length, (depth**2 / largest) ** (1 / order)) if largest > 0 else length
+        return max(length, 1e-12 * start, 1e-10 * self.control.aims.watched[0])
 
     def _norms(self, row: Floats) -> Floats:
         return np.asarray(self.dynamics.norms(self.dynamics.embed(row[None]))[0])
@@ -146,13 +171,14 @@ class Radau(Integrator):
                 self._advance()
                 self._undo = None
             assert self.interval is not None
-            first, stop = self._shown.searchsorted(
-                (self._now * (1 + 1e-9), self.reached * (1 - 1e-9)), "right"
+            inside = self.interval.start * (1 + 1e-9), self.reached * (1 - 1e-9)
+            times = np.append(
+                self._shown[slice(*self._shown.searchsorted(inside, "right"))], self.reached
             )
-            times = np.append(self._shown[first:stop], self.reached)
-            for t in times.tolist():
-                self._now, self.count = t, self.count + 1
-                yield t, self.interval.at(np.array([t]))[0] if t < self.reached else self.value
+            for t, value in zip(times.tolist(), self.interval.at(times), strict=True):
+                if t > self._now:
+                    self._now, self.count = t, self.count + 1
+                    yield t, value
         log.info("%d intervals of %d stages", self.intervals, self.scheme.stages)
 
     def _advance(self) -> None:
@@ -167,11 +193,13 @@ class Radau(Integrator):
             if attempt is None:
                 self._length, self._stale, failed = 0.3 * (end - start), True, None
                 continue
-            lasting, inside = self._errors(attempt)
+            lasting, inside, shape = self._errors(attempt)
             excess = control.excess(
                 start,
                 end,
-                np.maximum(lasting - control.at_end * noise, 0),
+                np.maximum(
+                    lasting - control.at_end * control.weight(start, end, attempt.linear) * noise, 0
+                ),
                 np.maximum(inside - noise, 0),
                 attempt.norms,
             )
@@ -186,7 +214,7 @@ class Radau(Integrator):
             if excess > _REDONE:
                 self._length = control.shorter(end - start, excess, first=not self._joined)
             failed = Interval(self.dynamics, start, end, self.value, rows, inside, inside)
-        self._accept(attempt, excess, lasting, inside)
+        self._accept(attempt, excess, lasting, inside, shape)
         if np.any(noise) and self._joined:  # the jolt may have hidden an error
             self._length = min(
                 self._length,
@@ -220,19 +248,20 @@ class Radau(Integrator):
 
     def _anticipate(self) -> None:
         """One long step shows how large a solution that starts from little will get."""
-        dynamics, t = self.dynamics, self._strongest
+        dynamics, wait = self.dynamics, float(self.control.aims.watched[0])
+        growth, row, t = 0.0, self.value[None], self._strongest or wait / 2
         if dynamics.reaction is not None:
-            dynamics.reaction(self.equation.initial_samples, dynamics.times([0.0])[0], checked=True)
-        if t is None or self.control.peak.min() > 0:
+            u, (start,) = self.equation.initial_samples, dynamics.times([0.0])
+            dynamics.reaction(u, start, checked=True)
+            growth = dynamics.activity(dynamics.jacobian(u, start))[0]
+        if self.control.peak.min() > 0 or t > wait:
             return
-        shifts = [float(self.control.aims.watched[0]) ** -order for order in self.equation.orders]
-        row = self.value[None]
-        linear = dynamics.linearize(t, self.value, shifts)
-        found = self._norms(
-            dynamics.correction(linear, dynamics.forcing([t]), row, 0 * row, self.value)[0]
-        )
-        if np.isfinite(found).all() and not linear.growth and t <= self.control.aims.watched[0]:
-            self.control.anticipated = found
+        with contextlib.suppress(np.linalg.LinAlgError):
+            linear = dynamics.linearize(
+                t, self.value, [wait**-order + growth for order in self.equation.orders]
+            )
+            step = dynamics.correction(linear, dynamics.forcing([t]), row, 0 * row, self.value)
+            self.control.anticipated = np.nan_to_num(self._norms(step[0]), posinf=0)
 
     def _guess(self, end: float, failed: Interval | None) -> Floats:
         scheme, lags = self.scheme, (end - self.reached) * self.scheme.nodes
@@ -265,18 +294,27 @@ class Radau(Integrator):
                 linear = self._linearize(times[middle], guess[middle], shifts)
             if linear is None:
                 return None
-            accuracy = control.iteration_accuracy(control.weight(start, end, linear))
+            accuracy = control.iteration_accuracy(start, end, linear)
+            if self._cautious:  # at a kink, more would be in vain
+                accuracy = max(accuracy, min(0.03 * control.grid_error, 1e-3))
             stages = solve_stages(
                 dynamics,
                 linear,
                 forcing,
                 derivative,
                 guess,
-                lambda norms: control.sizes(norms, lenient=True),
+                lambda norms: control.sizes(norms, end),
                 accuracy,
             )
             if stages.converged:
                 break
+            if (
+                stages.rate > 2
+                and not self._cautious
+                and dynamics.form.layout.diffusivity_needs_solution
+            ):
+                self._cautious = self._stale = True
+                continue
             if (
                 self._linearized_at
                 and self._linearized_at[0] == times[middle]
@@ -295,10 +333,8 @@ class Radau(Integrator):
         self._linear, self._stale = None, False
         self.equation.factorizations += 1
         try:
-            self._linear, self._linearized_at = (
-                self.dynamics.linearize(t, u, shifts),
-                (t, u, shifts),
-            )
+            self._linearized_at = t, u, shifts, self._cautious
+            self._linear = self.dynamics.linearize(*self._linearized_at)
         except np.linalg.LinAlgError:
             return None
         return self._linear
@@ -316,8 +352,10 @@ class Radau(Integrator):
         matrices = [self.scheme.derivative(order) * length**-order for order in orders]
         return Derivative(matrices, dofs, self.value, past)
 
-    def _errors(self, attempt: Attempt) -> tuple[Floats, Floats]:
-        """What the interval leaves behind, and its largest error inside: from the slope's jump."""
+    def _errors(self, attempt: Attempt) -> tuple[Floats, Floats, Floats]:
+        """From the slope's jump: the norms of what is left behind and of the largest error inside,
+        and the first as a function.
+        """
         scheme, control, length = self.scheme, self.control, attempt.end - attempt.start
         increments, sites = attempt.stages.rows - self.value, self.dynamics.form.sites
         if self._joined:
@@ -329,9 +367,8 @@ class Radau(Integrator):
         shifts = np.repeat(attempt.linear.shifts, [site.space.size for site in sites])
         mild = attempt.linear.resolve((shifts * error)[None])[0]
         inside, lasting = self.dynamics.norms(self.dynamics.embed(np.array([error, mild])))
-        lasting = control.weight(attempt.start, attempt.end, attempt.linear) * np.minimum(
-            lasting, inside
-        )
+        weight = control.weight(attempt.start, attempt.end, attempt.linear)
+        lasting = weight * np.minimum(lasting, inside)
         if self._forced:  # what is fed in wrongly stays, however early
             youth = control.youth(attempt.start, attempt.end)
             for k, (site, order) in enumerate(zip(sites, self.equation.orders, strict=True)):
@@ -339,14 +376,19 @@ class Radau(Integrator):
                     site.part.problem.domain.area
                 )
                 lasting[k] = max(lasting[k], youth ** (1 - order) * total)
-        return lasting * (control.at_end if self._joined else _UNJOINED), inside
+        share = control.at_end if self._joined else _UNJOINED
+        return share * lasting, inside, share * weight * mild
 
     def _move(self, change: Regridding, rows: Floats) -> tuple[Floats, Floats]:
         """Returns the rows on the new grid, and the size of the jolt that the move gives."""
         memory, old = self.memory, self.dynamics
-        known = np.vstack((self.value, self._initial, rows, memory.increments, memory.modes))
-        moved = np.split(change.transfer(known), np.cumsum([1, 1, len(rows), len(rows)]))
-        (self.value,), (self._initial,), rows, memory.increments, memory.modes = moved
+        known = np.vstack(
+            (self.value, self._initial, self._doubt, rows, memory.increments, memory.modes)
+        )
+        moved = np.split(change.transfer(known), np.cumsum([1, 1, 1, len(rows), len(rows)]))
+        (self.value,), (self._initial,), (self._doubt,), rows, memory.increments, memory.modes = (
+            moved
+        )
         self.dynamics, self._linear = change.dynamics, None
         form = self.dynamics.form
         if (not self.reached or len(memory.rates)) and any(
@@ -364,7 +406,9 @@ class Radau(Integrator):
         )
         return rows, 0.3 * change.jolt
 
-    def _accept(self, attempt: Attempt, excess: float, lasting: Floats, inside: Floats) -> None:
+    def _accept(
+        self, attempt: Attempt, excess: float, lasting: Floats, inside: Floats, shape: Floats
+    ) -> None:
         start, end, control, rows = attempt.start, attempt.end, self.control, attempt.stages.rows
         length, increments = end - start, rows - self.value
         grid_errors, drift = (
@@ -393,7 +437,17 @@ class Radau(Integrator):
             lasting + weight * attempt.stages.left / 2 + drift,
         )
         control.peak = np.maximum(control.peak, attempt.norms)
+        control.grid_error = float((grid_errors[-1] / control.sizes(attempt.norms)).max())
         carried = control.carried.max(axis=0)
+        if attempt.linear.growth:
+            made = [shape, weight * attempt.stages.undone]
+            made += [self.follower.blur(attempt)] if self.follower else []
+            orders = self.equation.orders
+            self._doubt = propagated(
+                attempt.linear, self._doubt, made, orders, start - control.origin, length
+            )
+            carried = np.maximum(carried, self._norms(self._doubt))
+        control.instability = attempt.linear.growth and instability(attempt.linear, self._doubt)
         errors = np.array([carried, np.hypot(carried, inside)])
         self.interval = Interval(self.dynamics, start, end, self.value, rows, errors, grid_errors)
         self.last = None if self.follower else self._last_step(attempt)
@@ -417,7 +471,7 @@ class Radau(Integrator):
         if not self._joined:
             control.last, control.speed = np.zeros(2), 0.0
         if kind == JUMP and end < self._end:
-            control.origin, self._length = end, max(control.first_length(end), 1e-12 * end)
+            control.origin, self._length = end, self._first_length(end)
 
     def _last_step(self, attempt: Attempt) -> Step:
         """The last stage as the steady problem that splines are judged by."""
@@ -466,6 +520,8 @@ _SAVED = (
     "reached",
     "value",
     "_initial",
+    "_doubt",
+    "_cautious",
     "_length",
     "_joined",
     "_stale",

@@ -42,6 +42,7 @@ class Derivative:
 class Stages:
     rows: Floats
     left: Floats  # for each part, the norm of what the iteration has left undone
+    undone: Floats  # that at the last stage, as a function
     iterations: int
     rate: float
     converged: bool = True  # if not, the rows are the best that was found
@@ -77,7 +78,9 @@ def solve_stages(
             rate = size / last if count == 2 else max(size / last, np.sqrt(size / last * rate))
         left = min(rate / max(1 - rate, 0.3), 3.0)
         if left * size <= accuracy or (rate > 0.7 and size < _ROUND_OFF):
-            return Stages(images[-1], left * norms, count, rate if count > 1 else 0.0)
+            return Stages(
+                images[-1], left * norms, left * change[-1], count, rate if count > 1 else 0.0
+            )
         slow += rate > 0.8
         if slow > 2 or (rate > 1.5 and size > 0.1):
             break
@@ -85,7 +88,7 @@ def solve_stages(
             best, least = images[-1] if size < 2 else rows, size
         misfits.append((embedded / np.repeat(sizes, lengths)).ravel())
         rows, last = _mixed(images, misfits), size
-    return Stages(best, norms, count, rate, converged=False)
+    return Stages(best, norms, change[-1], count, rate, converged=False)
 
 
 def _inverse(linear: Linearization, derivative: Derivative) -> Callable[[Floats], Floats]:

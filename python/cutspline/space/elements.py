@@ -91,14 +91,18 @@ class FittedElements(ElementSpace):
         digits: float,
         threads: int,
         earlier: Space | None = None,
+        extra: int = 0,
     ) -> None:
-        """Elements that the `earlier` space has too are taken from it."""
+        """Elements that the `earlier` space has too are taken from it.
+
+        The rule over the area is for a degree that is higher by `extra`.
+        """
         self.singular, count = singular, len(singular)
         importance = singular.sharpness[:count] * singular.spacing[:count]
         known = earlier.fitted if isinstance(earlier, FittedElements) else None
         corners = singular.corners.native, singular.exponents, importance
         self.fitted = fitted = core.ElementSpace(
-            cut.native, cell_degrees, *corners, digits, known, threads
+            cut.native, cell_degrees, *corners, digits, extra, known, threads
         )
         # Each one's main piece, its lower and upper corner, longer side, and area over that.
         owner, self.seeds, self.boxes, self.widths, self.thickness = fitted.agglomerates()

@@ -116,6 +116,48 @@ def _first_patches(cut: CutCells, side: int) -> Patches:
     return Patches(cut, which, (index[:, :, None] + [0, 1]) / counts[which, :, None])
 
 
+def first_rule(space: FittedElements) -> tuple[Ints, Floats, Floats]:
+    """The pieces, points and weights at which data is first looked at."""
+    patches = _first_patches(space.cut, _POINTS)
+    width = _FIRST_PATCH * space.cut.arcs.size / _POINTS
+    return _rule_on(
+        patches[
+            space.cut.sides.max(axis=1)[space.cut.trapezoid_element[patches.which]] > 4 * width
+        ],
+        _POINTS,
+    )
+
+
+def divided_rule(
+    space: FittedElements, elements: Bools, parts: int, side: int
+) -> tuple[Ints, Floats, Floats]:
+    """The same on some elements, with `parts` patches of `side` points along each side."""
+    which = elements[space.owner[space.cut.trapezoid_element]].nonzero()[0]
+    index = np.tile(np.column_stack(np.divmod(np.arange(parts**2), parts)), (len(which), 1))
+    return _rule_on(
+        Patches(space.cut, which.repeat(parts**2), (index[:, :, None] + [0, 1]) / parts), side
+    )
+
+
+def _rule_on(patches: Patches, side: int) -> tuple[Ints, Floats, Floats]:
+    points, weights = patches.cut.native.tensor_rule(patches.which, patches.spans, side)
+    return patches.cut.trapezoid_element[patches.which].repeat(side**2), points, weights
+
+
+def is_smooth(rows: Floats, weights: Floats, side: int, allowed: float) -> bool:
+    """Whether such patches integrate each row of values with no more than this error."""
+    values, weights, modes = (
+        rows.reshape(len(rows), -1, side, side),
+        weights.reshape(-1, side, side),
+        _highest_modes(side),
+    )
+    tails = np.maximum(
+        np.abs(values @ modes).max(axis=(2, 3)), np.abs(modes.T @ values).max(axis=(2, 3))
+    )
+    sizes = np.abs(values * weights).sum(axis=(2, 3))
+    return bool(_errors(tails * weights.sum(axis=(1, 2)), sizes).max() <= 3 * allowed)
+
+
 def _tensor_part(
     function: Callable[[Floats], Floats], patches: Patches, side: int
 ) -> tuple[_Part, Floats]:

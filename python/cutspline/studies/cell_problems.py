@@ -118,7 +118,7 @@ class CellProblems:
         values = np.diag(tensor) * self.cell.area
         if isinstance(operator, GalerkinOperator):
             errors = element_errors(
-                operator, solver, coefficients, boundary, [0.0] * len(form.sites)
+                operator, solver.respond, coefficients, boundary, [0.0] * len(form.sites)
             ).norms
             estimate = energy_errors(operator, coefficients, boundary, values)
         else:
