@@ -120,20 +120,16 @@ void JetPoints::accumulate(const double* jets, Index count, double* coefficients
     std::fill_n(coefficients, count * unknowns(), 0.0);
     parallel_for(runs_.count(), threads(), [&](Index begin, Index end) {
         thread_local Dense given;
-        thread_local Dense result;
         for (Index run = begin; run < end; ++run) {
             const Index* numbers = runs_.numbers(run);
-            const Dense& table = *tables_[run];
-            given.reset(count, table.rows());
+            given.reset(tables_[run]->rows(), count);
             for (Index k = 0; k < entries_ * count; ++k) {
                 const double* from = jets + k * size();
-                double* to = given.column(k / count * rows_per_entry(run)) + k % count;
-                for (Index i = 0, n = runs_.size(run), step = given.stride(); i < n; ++i)
-                    to[i * step] = from[numbers[i]];
+                double* to = given.column(k % count) + k / count * rows_per_entry(run);
+                for (Index i = 0, n = runs_.size(run); i < n; ++i) to[i] = from[numbers[i]];
             }
-            result.reset(count, table.columns());
-            multiply(given, table.view(), 1, result);
-            transpose(result, coefficients + elements_->offsets[element_of(run)], unknowns());
+            set_inner_products(*tables_[run], given,
+                               coefficients + elements_->offsets[element_of(run)], unknowns());
         }
     });
 }

@@ -86,6 +86,23 @@ void product(const Dense& a, Strided b, double factor, Index columns, double* c,
     }
 }
 
+template <int Left, int Right>
+void dots(const double* a, const double* b, Index height, double* to, Index stride) {
+    Lane sums[Left][Right];
+    for (auto& row : sums) {
+        for (Lane& lane : row) lane = Lane::zero();
+    }
+    for (Index i = 0; i < height; i += kLane) {
+        for (Index j = 0; j < Left; ++j) {
+            const Lane own = Lane::load(a + j * height + i);
+            for (Index k = 0; k < Right; ++k) sums[j][k].add(own, Lane::load(b + k * height + i));
+        }
+    }
+    for (Index j = 0; j < Left; ++j) {
+        for (Index k = 0; k < Right; ++k) to[k * stride + j] = sums[j][k].total();
+    }
+}
+
 // y[first:stop] += factor x[first:stop], where both are whole lanes.
 inline void add_lanes(const double* x, double factor, Index first, Index stop, double* y) {
     for (Index i = first; i < stop; i += kLane) {
@@ -150,7 +167,7 @@ void Dense::add_transposed_to(const double* x, double factor, double* y) const {
     double padded_end[kLane] = {};
     std::copy(x + whole, x + rows_, padded_end);
     const Lane end = Lane::load(padded_end);
-    const auto dots = [&](auto width, Index j) {
+    const auto some = [&](auto width, Index j) {
         constexpr Index kWidth = decltype(width)::value;
         Lane sums[kWidth];
         for (Index k = 0; k < kWidth; ++k) sums[k] = Lane::load(column(j + k) + whole) * end;
@@ -162,8 +179,8 @@ void Dense::add_transposed_to(const double* x, double factor, double* y) const {
         for (Index k = 0; k < kWidth; ++k) y[j + k] += factor * sums[k].total();
     };
     Index j = 0;
-    for (; j + 4 <= columns_; j += 4) dots(std::integral_constant<Index, 4>{}, j);
-    for (; j < columns_; ++j) dots(std::integral_constant<Index, 1>{}, j);
+    for (; j + 4 <= columns_; j += 4) some(std::integral_constant<Index, 4>{}, j);
+    for (; j < columns_; ++j) some(std::integral_constant<Index, 1>{}, j);
 }
 
 void multiply(const Dense& a, Strided b, double factor, Dense& c, Skip skip) {
@@ -172,6 +189,21 @@ void multiply(const Dense& a, Strided b, double factor, Dense& c, Skip skip) {
 
 void set_product(const Dense& a, Strided b, Index count, double* to, Skip skip) {
     product(a, b, 1, count, to, skip, false);
+}
+
+void set_inner_products(const Dense& a, const Dense& b, double* to, Index stride) {
+    constexpr int kWide = kPacket == 8 ? 4 : 2;
+    for (Index j = 0; j < a.columns();) {
+        const bool wide = j + kWide <= a.columns();
+        for (Index k = 0; k < b.columns();) {
+            const bool two = k + 2 <= b.columns();
+            const auto run =
+                wide ? (two ? dots<kWide, 2> : dots<kWide, 1>) : (two ? dots<1, 2> : dots<1, 1>);
+            run(a.column(j), b.column(k), a.stride(), to + k * stride + j, stride);
+            k += two ? 2 : 1;
+        }
+        j += wide ? kWide : 1;
+    }
 }
 
 void divide_by_triangle(Dense& a, const Dense& upper) {

@@ -70,6 +70,9 @@ void multiply(const Dense& a, Strided b, double factor, Dense& c, Skip skip = Sk
 // Sets `count` columns, from `to` on and a.stride() apart, to those of a b.
 void set_product(const Dense& a, Strided b, Index count, double* to, Skip skip = Skip::kNothing);
 
+// Sets to[k * stride + j] to the product of column j of `a` with column k of `b`.
+void set_inner_products(const Dense& a, const Dense& b, double* to, Index stride);
+
 // a = a / upper, by substitution.
 void divide_by_triangle(Dense& a, const Dense& upper);
 

@@ -39,6 +39,11 @@ struct Lane {
             part[i] = Eigen::internal::pmadd(factor, other.part[i], part[i]);
         }
     }
+    EIGEN_ALWAYS_INLINE void add(const Lane& factors, const Lane& other) {
+        for (int i = 0; i < kParts; ++i) {
+            part[i] = Eigen::internal::pmadd(factors.part[i], other.part[i], part[i]);
+        }
+    }
     EIGEN_ALWAYS_INLINE Lane operator+(const Lane& other) const {
         Lane result;
         for (int i = 0; i < kParts; ++i) {

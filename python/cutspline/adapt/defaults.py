@@ -9,6 +9,7 @@ from ..space.cut import snapping_tolerance
 TARGET = 1e-6  # relative, in L2: beyond what measured coefficients warrant, and still cheap
 TRACED_TARGET = 1e-3  # an image's own resolution leaves more than this
 FAR_OFF = 100  # a result that misses its aim by this factor warns
+SPENT = 10  # and by this one, a run that stopped refining at its budget
 CLEARLY_WRONG = 1e-2  # and so does one on a grid of the user's, which has no aim, beyond this
 
 # Unknowns, beyond which refinement stops. Each is about a gigabyte, or ten seconds of work.

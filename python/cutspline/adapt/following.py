@@ -40,7 +40,8 @@ _FEW = 1500  # unknowns, below which coarsening alone never pays
 _RATES = 2.0 ** np.arange(-6, 14)  # of decay over the whole run, by which errors are remembered
 _ROUGH_WIDTH, _ROUGH_DECAY = 1 / 15, 0.3  # of the shape, and over two degrees
 # Unknowns along a kink. Each digit there costs twenty times as many, and five times the intervals.
-_ROUGH_BUDGET = 1200
+_ROUGH_BUDGET = 2400
+_KINK_DEGREE = 4  # a higher one gains nothing there
 _DEGREE_PER_DIGIT = 2.2  # at most; a solve costs more for each unknown of a higher degree
 _MOST_PASSES = 12  # in one interval
 
@@ -69,6 +70,7 @@ class Following:
     def _discretize(self, earlier: Galerkin | None, *, timed: bool) -> Galerkin:
         form = discretize(self._layout, self.plan, timed=timed, earlier=earlier)
         assert isinstance(form, Galerkin)
+        self._form = form
         return form
 
     def start(self, *, timed: bool = True, refined: bool = True) -> Equation:
@@ -93,11 +95,11 @@ class Following:
                 growth, _, uneven = dynamics.activity(jacobian)
                 strength = self._reactivity(growth, uneven, wait / 10, wait)
             weighted = _weighted(estimate, np.maximum(lasting, self._drift_weight(strength))[None])
-            if (
-                weighted.relative.max() <= 1
-                or self._roughness(weighted) > 1
-                or not self._refine(weighted)
-            ):
+            if weighted.relative.max() <= 1:
+                break
+            if (roughness := self._roughness(weighted)) > 0.5 and self._lower_degrees():
+                continue
+            if roughness > 1 or not self._refine(weighted):
                 break
         return equation
 
@@ -182,6 +184,13 @@ class Following:
             max(fading, 1) if wait > 0 else 1
         )
         roughness, refined = self._roughness(weighted), False
+        if (
+            excess > 1
+            and roughness > 1
+            and control.youth(start, end) > _UNSETTLED
+            and self._lower_degrees()
+        ):
+            return self._regrid(dynamics, estimate)
         if excess > 1 and roughness > 1:
             self.shortfall = (
                 "the solution has a kink or a steep front, and the budget for that is spent"
@@ -213,13 +222,14 @@ class Following:
             plan = coarser(form, plan, self._first, kept, np.tile(allowed, (len(kept), 1)))
         if not refined and _unknowns(plan) > _WORTH_COARSENING * _unknowns(self.plan):
             return None
-        self.plan, self._passes = plan, self._passes + 1
-        new = self._discretize(form, timed=form.timed)
-        return Regridding(
-            ElementDynamics(new, dynamics.admissible),
-            _transfer(form, new),
-            estimate.norms[:, :, 0].max(axis=0),
-        )
+        self.plan = plan
+        return self._regrid(dynamics, estimate)
+
+    def _regrid(self, old: ElementDynamics, estimate: Estimate) -> Regridding:
+        self._passes += 1
+        form = self._discretize(old.form, timed=old.form.timed)
+        jolt = estimate.norms[:, :, 0].max(axis=0)
+        return Regridding(ElementDynamics(form, old.admissible), _transfer(old.form, form), jolt)
 
     def _roughness(self, weighted: Estimate) -> float:
         """If kinks cause most of the error: the unknowns along them, over the budget for that."""
@@ -237,8 +247,18 @@ class Following:
         sizes = np.concatenate([np.diff(space.offsets) for space in spaces])
         return float(
             sizes[rough[-1]].sum()
-            / (_ROUGH_BUDGET if self._goal.tol is None else 3 * _ROUGH_BUDGET)
+            / (_ROUGH_BUDGET if self._goal.tol is None else 2 * _ROUGH_BUDGET)
         )
+
+    def _lower_degrees(self) -> bool:
+        """For good, where a diffusivity of u can keep a kink alive. False if there is no change."""
+        plan = self.plan
+        if plan.highest <= _KINK_DEGREE or not self._layout.diffusivity_needs_solution:
+            return False
+        self.plan = dataclasses.replace(
+            plan, highest=_KINK_DEGREE, degrees=np.minimum(plan.degrees, _KINK_DEGREE)
+        )
+        return True
 
     def _refine(self, weighted: Estimate, spare: float = _SPARE) -> bool:
         budget = self._goal.budget
@@ -304,15 +324,24 @@ class Following:
     def state(self) -> dict[str, Any]:
         grid = self.plan.grid
         own = {name: getattr(self, name) for name in ("shortfall", "slack", "lingering")}
-        return own | {"cells": grid.cells, "child": grid.child, "degrees": self.plan.degrees}
+        own |= {"doubt": self._form.doubt, "sampled": bool(self._form.lost)}
+        return own | {"cells": grid.cells,
+            "child": grid.child,
+            "degrees": self.plan.degrees,
+            "highest": self.plan.highest,
+        }
 
     def restore(self, state: dict[str, Any], dynamics: Dynamics) -> Dynamics:
         vars(self).update({name: state[name] for name in ("shortfall", "slack", "lingering")})
         grid = Grid(self.plan.grid.lines, state["cells"], state["child"])
-        self.plan = dataclasses.replace(self.plan, grid=grid, degrees=state["degrees"])
-        return ElementDynamics(
-            self._discretize(None, timed=dynamics.form.timed), dynamics.admissible
+        self.plan = dataclasses.replace(
+            self.plan, grid=grid, degrees=state["degrees"], highest=state["highest"]
         )
+        form = self._discretize(None, timed=dynamics.form.timed)
+        if state["sampled"]:  # the estimate asks what became of the initial values
+            form.field("initial")
+        form.doubt = state["doubt"]
+        return ElementDynamics(form, dynamics.admissible)
 
 
 def _weighted(estimate: Estimate, weights: Floats) -> Estimate:

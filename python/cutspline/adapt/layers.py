@@ -24,6 +24,7 @@ _INSET = 1e-5  # of the size: where a flow that sticks to the wall shows its she
 # An insulated outlet bends u by its slope times the layer's width. Unresolved, that leaves this
 # share as an error in the last element.
 _BEND = 0.1
+_EARLY = 3.0  # times the aim: the share of a run from which on an unresolved start would show
 _MODERATE = 100  # an inlet's cell this much thinner than the others would only slow a run
 _MOST_SAMPLES = 4000  # on curved walls; no budget affords as many cells along them
 _CELLS_ACROSS = 2.5  # that halving leaves for each cell's length of a wall
@@ -96,6 +97,15 @@ def graded_lines(layout: Layout, goal: Goal, lines: list[Floats], degree: int) -
             key = float(arcs.start[walls[k], axis]), 1 if (-dy, dx)[axis] > 0 else -1
             cell = max(cells[k], 2 * finest_width(layout))
             firsts[axis][key] = min(cell, firsts[axis].get(key, math.inf))
+    for part in (part for part in layout.parts if goal.moments and part.diffusivity.needs_solution):
+        arcs, (walls, axes) = part.arcs, (_upright(part) & part.under(Dirichlet)[:, None]).nonzero()
+        for wall, axis, cell in zip(
+            walls, axes, _wetted_cells(part, walls, goal, degree), strict=True
+        ):
+            if _THIN * cell < lines[axis][1] - lines[axis][0]:
+                dx, dy = arcs.end[wall] - arcs.start[wall]
+                key = float(arcs.start[wall, axis]), 1 if (-dy, dx)[axis] > 0 else -1
+                firsts[axis][key] = max(cell, 2 * finest_width(layout))
     return [_graded(*pair) if pair[1] else pair[0] for pair in zip(lines, firsts, strict=True)]
 
 
@@ -118,13 +128,30 @@ def _first_cells(part: Part, walls: Ints, goal: Goal, degree: int, even: Floats)
     return np.asarray(_DEPTH * degree * widths.reshape(-1, _SAMPLES).min(axis=1))
 
 
+def _wetted_cells(part: Part, walls: Ints, goal: Goal, degree: int) -> Floats:
+    """With a diffusivity of u, a sudden start must be resolved from early on."""
+    points = part.arcs.point(walls, np.full(len(walls), 0.5))
+    x, y = data.columns(points)
+    wait = min((t for t, aim in goal.moments if aim <= goal.target), default=goal.moments[-1][0])
+    cells = np.full(len(walls), np.inf)
+    for k in _starts_suddenly(part, walls, points).nonzero()[0]:
+        place = x[k : k + 1], y[k : k + 1]
+        held = data.evaluate(*part.conditions[part.condition[walls[k]]].given, *place, 1e-300)
+        diffusivity = np.max(part.diffusivity.unchecked(*place, 0.0, held + np.zeros(1))[0])
+        if diffusivity > 0:
+            cells[k] = degree * np.sqrt(
+                diffusivity * (_EARLY * goal.target * wait) ** part.problem.order
+            )
+    return cells
+
+
 def _starts_suddenly(part: Part, arc: Ints, points: Floats) -> Bools:
     sudden = np.zeros(len(arc), dtype=bool)
     for k in np.unique(part.condition[arc]):
         own = part.condition[arc] == k
         x, y = data.columns(points[own])
         name, datum = part.conditions[k].given
-        held = data.evaluate(name, datum, x, y, 0.0)
+        held = data.evaluate(name, datum, x, y, 1e-300)
         sudden[own] = ~np.isclose(
             held, data.evaluate("initial", part.problem.initial, x, y), atol=0
         )

@@ -17,7 +17,7 @@ from ..forms.plan import ElementPlan, Plan
 from ..model.layout import Layout
 from ..model.method import Method, chooses_grid, needs_collocation
 from ..model.symmetry import is_symmetric
-from .defaults import CLEARLY_WRONG, FAR_OFF, Goal
+from .defaults import CLEARLY_WRONG, FAR_OFF, SPENT, Goal
 from .element_plan import element_plan, finer_elements
 from .spline_plan import finer_splines, spline_plan
 
@@ -146,7 +146,12 @@ def warn_if_short(
         cause = "the grid that was given is too coarse" if own_grid else "the run magnifies errors"
         warn_accuracy(f"tol = {goal.tol:g} was not met: {shortfall or cause}. {found}.")
     elif excess[frame] > 1 and (
-        error > CLEARLY_WRONG or (aimed and not own_grid and excess[frame] > FAR_OFF)
+        error > CLEARLY_WRONG
+        or (
+            aimed
+            and not own_grid
+            and excess[frame] > (SPENT if shortfall and times is not None else FAR_OFF)
+        )
     ):
         shares, place = [local[frame] for local in estimate.shares(1.0)], ""
         if shares:
@@ -154,4 +159,5 @@ def warn_if_short(
             x, y = form.sites[k].space.centers[shares[k].argmax()]
             place = f", most of all near ({x:.4g}, {y:.4g})"
         cure = "Use more cells, or the default method" if own_grid else "A tol allows more unknowns"
+        place += f": {shortfall}" * bool(shortfall)
         warn_accuracy(f"the solution{when} is under-resolved{place}. {found}. {cure}.")

@@ -37,7 +37,8 @@ def is_attracting(dynamics: Dynamics, root: Floats) -> bool:
     start = np.concatenate(
         [data.evaluate("initial", s.part.problem.initial, s.x, s.y) + 0 * s.x for s in form.sites]
     )
-    some = np.linspace(min(u.min(), start.min()), max(u.max(), start.max()), _SAMPLES)
+    low, high = min(u.min(), start.min()), max(u.max(), start.max())
+    some = np.linspace(low, max(high, low + (1e-3 * abs(low) or 1e-6)), _SAMPLES)
     decay = np.concatenate([site.decay + 0 * site.x for site in form.sites])
     rates = (dynamics.rates(np.full((1, form.points), v), [None])[0] - decay * v for v in some)
     last = next(rates)

@@ -13,7 +13,8 @@ from ..forms.discretization import Discretization, Patch
 from ..forms.dynamics import Dynamics
 from ..forms.element_dynamics import ElementDynamics
 from ..forms.estimate import Estimate
-from ..forms.floating import centered
+from ..forms.floating import centered, levelled
+from ..forms.galerkin import Galerkin
 from ..forms.linear import LinearProblem, discretize
 from ..forms.plan import ElementPlan
 from ..forms.residual import assess
@@ -65,7 +66,16 @@ def solve_steady(layout: Layout, method: Method, goal: Goal) -> Trial[Steady]:
                     found = _refined(layout, method, goal, (settled[0].form, settled[1]))
                 except ConvergenceError:
                     settled = None
-    if layout.reacts and not is_stable(dynamics_of(found.form), found.result.coefficients):
+    form, root = found.form, found.result.coefficients
+    if not isinstance(form, Galerkin):  # collocation has spurious modes
+        other = discretize(
+            layout,
+            first_plan(layout, Method(threads=method.threads), Goal(1e-4, goal.budget)),
+            timed=False,
+        )
+        other = other if settled is None else settled[0].form
+        form, root = other, other.project(transfer(form, root, other))
+    if layout.reacts and not is_stable(dynamics_of(form), root):
         warn_accuracy(
             "this steady solution is unstable: a small disturbance of it grows. Give another "
             "Problem(initial=...) to find a stable one, or use evolve to see what happens."
@@ -116,6 +126,8 @@ def _solve(
     u = linear.solve(load, boundary, np.zeros(form.unknowns))
     if linear.floating is not None:
         u, load, imbalance = centered(linear, u, load, boundary)
+    elif isinstance(form, Galerkin):
+        u = levelled(linear, u, load, boundary)
     estimate = assess(linear.operator, u, load, boundary, zeros, lambda: linear)
     return Steady(u, lambda: form.operator().outflow(u, boundary), imbalance), estimate
 

@@ -28,6 +28,7 @@ from .refinement import Trial, refine
 
 _PILOT_TOL = 1e-3
 _PILOT_STEPS = 200
+_STEP_ERROR = 0.3  # over the square of their number, about the least that equal steps leave
 _LOOKS = 24
 _SAFETY = 1.5  # on an error that is extrapolated from longer steps
 
@@ -47,13 +48,17 @@ def survey(
         # At one length of step, regions of unequal order look alike and hide their interface.
         spans |= {(start, start + (stop - start) / 4) for start, stop in spans}
 
+    aim = goal.target / 2
+    if schedule.steps is not None and (layout.reacts or layout.varying or layout.flows):
+        aim = max(aim, min(_STEP_ERROR / schedule.steps**2, 1e-3))
+
     def attempt(form: Discretization, last: Trial[None] | None) -> Trial[None]:
         equation = Equation(form)
         # One long step shows a solution that only relaxes. For any other it shows false layers.
         frames = _pilot(equation, stops, times) if equation.driven else []
         estimate = Estimate.join(frames or [_long_step(equation, *span) for span in sorted(spans)])
         floor = 10 * FLOOR * estimate.norms[:, :, 1].max(axis=0)
-        return Trial(None, dataclasses.replace(estimate, floor=floor), goal.target / 2)
+        return Trial(None, dataclasses.replace(estimate, floor=floor), aim)
 
     trial = refine(layout, plan, goal, attempt)
     return trial.form, trial.shortfall
@@ -71,9 +76,8 @@ def _long_step(equation: Equation, start: float, stop: float) -> Estimate:
 @np.errstate(all="ignore")
 def _pilot(equation: Equation, stops: list[float], times: Floats) -> list[Estimate]:
     """A rough run. If it fails, the real one will say why."""
-    stepper = Radau(
-        equation, stops, Aims(times, np.full(len(times), np.inf), times, _PILOT_TOL), times[:0]
-    )
+    aims = Aims(times, np.full(len(times), np.inf), times, _PILOT_TOL)
+    stepper = Radau(equation, stops, aims, times[:0])
     looks = list(np.linspace(stops[-1], times[0], _LOOKS))
     frames = []
     try:

@@ -43,10 +43,10 @@ class Linearization:
     shifts: Sequence[float]
     resolve: Callable[[Floats], Floats]  # from rows of rates to the changes that would cause them
     solver: Any
+    reaction: Jacobian | None  # as much of its derivative as the factors hold
     growth: float  # a bound on the rate at which the reaction magnifies a disturbance
     pace: float  # and on that at which it acts at all
     unevenness: float  # how much that rate differs from place to place
-    definite: bool = False  # whether the matrix is known to be positive definite
 
 
 class Dynamics(abc.ABC):
@@ -70,6 +70,18 @@ class Dynamics(abc.ABC):
         self, linear: Linearization, forcing: Forcing, rows: Floats, rates: Floats, before: Floats
     ) -> Floats:
         """The response to F - M rate, for each row. Regularization pulls towards `before`."""
+
+    def linearized_load(
+        self, linear: Linearization, forcing: Forcing, u: Floats, change: Floats
+    ) -> Floats:
+        """The source and the reaction at the form's points, with which u + change is a solution."""
+        form, load = (
+            self.form,
+            np.zeros(self.form.points) if forcing.source is None else forcing.source[0],
+        )
+        if self.reaction is not None:
+            load = load + self.rates(form.values(u)[None], forcing.times)[0]
+        return load if linear.reaction is None else load + linear.reaction(form.values(change))
 
     def steady_correction(self, at: Floats) -> Callable[[Floats], Floats]:
         """Newton's, as a function of the coefficients. The diffusivity is that `at` these."""

@@ -175,8 +175,8 @@ class ElementDynamics(Dynamics):
             shifts,
             lambda rows: factors.solve(form.apply_mass(rows)),
             factors,
+            jacobian,
             *self.activity(jacobian),
-            factors.definite,
         )
 
     @cached_property

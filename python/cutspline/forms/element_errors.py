@@ -74,6 +74,7 @@ def element_errors(
             form, form.sites[k], squares[:-2]
         ) + pollution * pollution.sum(axis=1, keepdims=True)
         sizes = np.sqrt(squares[:-2, form.sites[k].dofs].sum(axis=1))
+        errors[errors < 1e-280] = 0  # what keeps quotients finite, where the solution is zero
         norms[:, k, 0] = np.sqrt(errors.sum(axis=1)) + doubt * sizes
         norms[:, k, 1] = sizes
         local.append(unit * np.sqrt(errors))

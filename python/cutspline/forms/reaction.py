@@ -1,12 +1,16 @@
 """All reaction terms of a problem, at a form's points."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, offsets
+from .._cached import cached_property
 from ..model import data
+from ..model.binding import parameters
 from .discretization import Discretization
 
 
@@ -39,13 +43,27 @@ class Jacobian:
 
 
 class Reaction:
-    def __init__(self, form: Discretization) -> None:
+    def __init__(
+        self, form: Discretization, chosen: Callable[[Floats], Floats] = np.asarray
+    ) -> None:
+        """`chosen` may pick some of each site's points."""
         self._form = form
+        self._places = [(chosen(site.x), chosen(site.y)) for site in form.sites]
+        ends = offsets(np.array([len(x) for x, _ in self._places])).tolist()
+        self._spans = list(itertools.starmap(slice, itertools.pairwise(ends)))
         self._own = [
-            (s.span, own, s.x, s.y)
-            for s in form.sites
-            if (own := s.part.problem.reaction) is not None
+            (span, own, *place)
+            for site, span, place in zip(form.sites, self._spans, self._places, strict=True)
+            if (own := site.part.problem.reaction) is not None
         ]
+
+    @cached_property
+    def _plain(self) -> Callable[..., Any] | None:
+        """The one reaction, if it takes u alone."""
+        if len(self._spans) > 1 or self._form.layout.coupling is not None:
+            return None
+        own = self._own[0][1]
+        return own if [p.name for p in parameters(own) or ()] == ["u"] else None
 
     @property
     def takes_time(self) -> bool:
@@ -68,26 +86,33 @@ class Reaction:
         u = u.view()
         u.setflags(write=False)
         names, time = (("u", "x", "y"), ()) if t is None else (("u", "x", "y", "t"), (t,))
-        result = np.zeros(form.points)
+        result = np.zeros(len(u))
         for span, own, x, y in self._own:
             rate = data.call_unguarded("reaction", own, names, u[span], x, y, *time)
             result[span] = data.shaped("reaction", rate, x)
         if form.layout.coupling is not None:
-            species, first = [u[site.span] for site in form.sites], form.sites[0]
+            species, (x, y) = [u[span] for span in self._spans], self._places[0]
             named = (*(f"u{k}" for k in range(len(species))), *names[1:])
             rates = data.call_unguarded(
-                "reaction", form.layout.coupling, named, *species, first.x, first.y, *time
+                "reaction", form.layout.coupling, named, *species, x, y, *time
             )
             if not hasattr(rates, "__len__") or len(rates) != len(species):
                 raise ValueError(
                     f"a System's reaction must return {len(species)} rates, one for each species"
                 )
-            for site, rate in zip(form.sites, rates, strict=True):
-                result[site.span] += data.shaped("reaction", rate, site.x)
+            for span, rate in zip(self._spans, rates, strict=True):
+                result[span] += data.shaped("reaction", rate, x)
         return result
 
     def rows(self, u: Floats, times: Sequence[float | None]) -> Floats:
         """Unguarded, for a row of values at each time."""
+        if self._plain is not None:  # one call serves all rows
+            values = u.ravel().view()
+            values.setflags(write=False)
+            rates = data.shaped(
+                "reaction", data.call_unguarded("reaction", self._plain, ("u",), values), values
+            )
+            return np.broadcast_to(rates, values.shape).reshape(u.shape).copy()
         result = np.empty_like(u)
         for k, t in enumerate(times):
             result[k] = self.unguarded(u[k], t)

@@ -19,7 +19,6 @@ _MOST_GROWTH = 0.5  # of the shift, which is taken into the factorization; rows 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Solver:
     problem: LinearProblem
-    held: Jacobian | None  # the part of the reaction that it holds
     density: list[Floats | float]
     scale: list[float]
 
@@ -69,7 +68,7 @@ class SplineDynamics(Dynamics):
             return np.array([problem.solve(*nothing, 0 * row, row) for row in rows])
 
         return Linearization(
-            shifts, resolve, _Solver(problem, held, density, scale), *self.activity(jacobian)
+            shifts, resolve, _Solver(problem, density, scale), held, *self.activity(jacobian)
         )
 
     def correction(
@@ -77,9 +76,11 @@ class SplineDynamics(Dynamics):
     ) -> Floats:
         form, solver, loads = self.form, linear.solver, forcing.source
         assert loads is not None
-        if self.reaction is not None:
+        if linear.reaction is not None:
             u = self._values(rows)
-            loads = loads + self.rates(u, forcing.times, loads) - [solver.held(row) for row in u]
+            loads = (
+                loads + self.rates(u, forcing.times, loads) - [linear.reaction(row) for row in u]
+            )
         if not np.abs(loads).max() < 1e100:
             return np.nan * rows
         memory = np.repeat(linear.shifts, [site.space.size for site in form.sites]) * rows - rates
@@ -87,7 +88,7 @@ class SplineDynamics(Dynamics):
         for k, t in enumerate(forcing.times):
             problem = forcing.prepared.get((solver, k)) if form.varying else solver.problem
             if problem is None or form.layout.diffusivity_needs_solution:
-                coupling = solver.held and solver.held.coupling
+                coupling = linear.reaction and linear.reaction.coupling
                 operator = form.operator(t, rows[k])
                 problem = LinearProblem(form, operator, solver.density, solver.scale, coupling)
                 forcing.prepared[solver, k] = problem

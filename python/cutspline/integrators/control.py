@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
+from ..forms.discretization import Discretization
 from ..forms.dynamics import Linearization
+from ..model.conditions import Dirichlet, Robin
 from .laplace import FLOOR
 
 # At its end, an interval's error is about this share of the largest one inside it, at order 1,
@@ -42,6 +44,19 @@ class Aims:
         return slice(*self.times.searchsorted((start, end), "right"))
 
 
+def passage(form: Discretization, duration: float) -> float:
+    """Until the flow has flushed the shape; 0 if diffusion is quicker."""
+    speeds = [np.abs(site.velocity).max() for site in form.sites if site.velocity is not None]
+    if not speeds:
+        return 0.0
+    size, speed = form.layout.size, float(max(speeds))
+    tensors = [part.diffusivity.constant for part in form.layout.parts]
+    if speed and all(d is not None and 10 * d.mean > speed * size for d in tensors):
+        return 0.0
+    open_ended = any(isinstance(patch.law, Dirichlet | Robin) for patch in form.patches)
+    return min(size / speed, duration) if open_ended and speed else duration
+
+
 class Control:
     """Norms come for each part. Regions make one field; species each have a size of their own."""
 
@@ -53,6 +68,7 @@ class Control:
         self._lowest, self._highest = min(orders), max(orders)
         self.at_end = float(np.interp(self._lowest, (0.5, 1), _AT_END[::-1]))
         self.peak, self.anticipated = norms, 0 * norms
+        self.passage = 0.0  # the time for which a flow carries errors along; they add up in it
         self.origin = 0.0  # the last sudden start
         self.slack = 1.0  # by which the aims are given up, where the grid cannot meet them
         self.last = np.zeros(2)  # length and excess
@@ -116,6 +132,8 @@ class Control:
         """`lasting` is the error that the interval leaves behind, `inside` the largest in it."""
         aims, frames = self.aims, self.aims.within(start, math.nextafter(end, 0))
         excess = (lasting / self.sizes(norms, end)).max() / (_STEP_SHARE * aims.target)
+        count = min(self.passage, aims.next_watched(start)) / (end - start) * self.youth(start, end)
+        excess *= min(max(_STEP_SHARE * count, 1), 10)
         if frames.stop > frames.start:
             own = aims.aims[frames].min()
             sizes = self.sizes(norms, end if own > aims.target else None)
@@ -152,7 +170,12 @@ class Control:
         )
         gain = min(speed / self.speed, limit) if self.speed else 1.0
         self.speed = speed
+        if self.passage and not growth:
+            gain *= math.exp(-length / self.passage)
         staying, growing = self.carried
         self.carried = np.array(
-            [np.hypot(shrinkage * staying, error), gain * growing + error * (growth > 0)]
+            [
+                np.hypot(shrinkage * staying, error),
+                gain * growing + error * (growth + self.passage > 0),
+            ]
         )

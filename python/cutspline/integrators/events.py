@@ -1,58 +1,92 @@
 """Where data jumps, bends or pulses in time. Long steps would pass over that without a sign."""
 
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from .._arrays import Floats
 from ..forms.discretization import Discretization
+from ..forms.reaction import Reaction
 from ..model import data
-from ..model.conditions import Condition
+from ..model.conditions import Condition, Robin
+from ..model.problem import velocity_at, velocity_varies
 from .linear_terms import unchecked
 from .signals import Inseparable, Signal, first_breaks, fit_signal
 
+Sampler = Callable[[float], data.Values]
 JUMP, KINK, PULSE = 2, 1, 0
 _POINTS = 300  # at which a datum is watched, through a few sums over them
 _SUMS = 3
+_START = 0.01  # of the first output
 _APART = 1e-5  # of the run; closer signs belong to one event
 _BRIEF = 1 / 8  # of the run: data that is rough for longer than this cannot be overlooked
 
 
 def find_events(
-    form: Discretization, stops: Sequence[float], outputs: Floats, accuracy: float
+    form: Discretization, initial: Floats, stops: Sequence[float], outputs: Floats, accuracy: float
 ) -> tuple[dict[float, int], float | None]:
     """The kind of event at each time, with the `stops`; and when the data is strongest."""
     events, strongest = dict.fromkeys(stops, JUMP), None
-    given = [("source", s.part.problem.source, s.x, s.y) for s in form.sites]
-    given += [(*p.law.given, *p.xy) for p in form.patches if isinstance(p.law, Condition)]
-    for name, datum, x, y in given if form.timed else ():
-        if not data.takes_time(name, datum):
-            continue
-        some = slice(None, None, len(x) // _POINTS + 1)
-        data.evaluate(name, datum, x[some], y[some], stops[-1] / 2)  # it names a wrong one
-        sample = _sums(unchecked(name, datum, x[some].copy(), y[some].copy()), len(x[some]))
+    # Much data is singular at the start, where intervals are short anyway.
+    breaks = first_breaks(stops)
+    breaks[0] = min(_START * outputs[0], breaks[1] / 2)
+    for sample in _samplers(form, initial, stops[-1]) if form.timed else ():
         try:
             with np.errstate(all="ignore"):
-                signal = fit_signal(sample, _SUMS, first_breaks(stops), outputs, accuracy)
+                signal = fit_signal(_sums(sample), _SUMS, breaks, outputs, accuracy)
         except Inseparable:
             continue
         if signal.skeleton:
-            strongest = signal.skeleton[0]
+            strongest = strongest or signal.skeleton[0]
             for t, kind in _events(signal, accuracy):
                 if np.abs(np.array(list(events)) - t).min() > _APART * min(stops[-1], 10 * t):
                     events[t] = kind
     return dict(sorted(events.items())), strongest
 
 
-def _sums(sample: Callable[[float], data.Values], count: int) -> Callable[[float], Floats]:
-    weights = 1.5 + np.cos(np.arange(_SUMS)[:, None] * np.arange(count) * (np.pi / count))
-    totals = weights.sum(axis=1)
+def _samplers(form: Discretization, initial: Floats, duration: float) -> Iterator[Sampler]:
+    """Of all that depends on time. Functions of u are read somewhat beside its initial values."""
+    given = [("source", s.part.problem.source, s.x, s.y) for s in form.sites]
+    given += [(*p.law.given, *p.xy) for p in form.patches if isinstance(p.law, Condition)]
+    for name, datum, x, y in given:
+        if data.takes_time(name, datum):
+            x, y = _some(x), _some(y)
+            data.evaluate(name, datum, x, y, duration / 2)  # it names a wrong one
+            yield unchecked(name, datum, x, y)
+    for patch in form.patches:
+        if isinstance(patch.law, Robin) and patch.law.varying:
+            yield patch.transfer
+    u = 0.83 * initial + 0.11 * (np.abs(initial).max() or 1.0)
+    for site in form.sites:
+        x, y, own, law = _some(site.x), _some(site.y), _some(u[site.span]), site.part.diffusivity
+        if law.needs_time:
+            yield lambda t, at=(x, y), own=own, law=law: sum(law.unchecked(*at, t, own))  # type: ignore[misc]
+        if velocity_varies(site.part.problem):
+            yield functools.partial(velocity_at, site.part.problem, x, y)
+    if form.layout.reacts and Reaction(form).takes_time:
+        some = np.concatenate([_some(u[site.span]) for site in form.sites])
+        yield functools.partial(Reaction(form, _some).unguarded, some)
 
+
+def _some(values: Floats) -> Floats:
+    return values[:: len(values) // _POINTS + 1].copy()
+
+
+def _sums(sample: Sampler) -> Callable[[float], Floats]:
     def sums(t: float) -> Floats:
-        values = sample(t)
-        return np.asarray(weights @ values if np.ndim(values) else totals * values)
+        values = np.ravel(sample(t))
+        return np.asarray(_waves(len(values)) @ values)
 
     return sums
+
+
+@functools.lru_cache(maxsize=8)
+def _waves(count: int) -> Floats:
+    return (
+        np.asarray(1.5 + np.cos(np.arange(_SUMS)[:, None] * np.arange(count) * (np.pi / count)))
+        / count
+    )
 
 
 def _events(signal: Signal, accuracy: float) -> list[tuple[float, int]]:
@@ -77,7 +111,7 @@ def _events(signal: Signal, accuracy: float) -> list[tuple[float, int]]:
     sharp &= bends * np.maximum(widths[1:], widths[:-1]) > 1e3 * accuracy * scale
     sharp &= bends * duration > 1e-2 * scale
     kinks = breaks[1:-1][sharp][np.argsort(np.minimum(widths[1:], widths[:-1])[sharp])]
-    sure = np.concatenate((jumps, kinks, [0.0]))
+    sure = np.concatenate((jumps, kinks, breaks[:1]))
     edges = np.diff(np.concatenate(([0], widths < duration / 20, [0]))).nonzero()[0].reshape(-1, 2)
     pulses = [
         float(breaks[first + changes[first:last].argmax()])

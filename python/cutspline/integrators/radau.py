@@ -15,7 +15,7 @@ from ..forms.dynamics import Dynamics, Forcing, Linearization, UndefinedReaction
 from ..fractional.collocation import Memory, Tableau, tableau
 from ..model import data
 from ..model.conditions import Dirichlet
-from .control import Aims, Control
+from .control import Aims, Control, passage
 from .equation import Equation, Step
 from .events import JUMP, PULSE, find_events
 from .integrator import Integrator
@@ -28,6 +28,24 @@ _SLOW = 0.2  # a rate of convergence beyond which a new Jacobian pays
 _MOST_JACOBIANS = 5  # for one interval whose guess is poor, as at a sudden start
 _SHORTEST = 1e-14  # of the time reached, or at first of the run's smallest wait
 _MOST_INTERVALS = 500_000
+_SINGULAR = 40  # the error in the integral of 1 / sqrt(t) over the first interval, over what shows
+_SLOWLY = 5.0  # fitted to waves that are carried or driven
+_UNJOINED = 0.3  # of its largest error, what the first interval after an event leaves at its end
+_SAVED = (
+    "count",
+    "intervals",
+    "_now",
+    "reached",
+    "value",
+    "_initial",
+    "_doubt",
+    "_cautious",
+    "_length",
+    "_joined",
+    "_stale",
+)
+_SAME_TOTAL = 1e-4
+_MOST_TRIES = 25  # at one interval, whose error then is noise
 _REDONE = 2.0  # an interval whose error exceeds its aim by less is kept, and the next one shorter
 
 
@@ -107,7 +125,7 @@ class Radau(Integrator):
         form, self._shown, self._end = equation.form, shown, stops[-1]
         self.scheme = tableau(3 + sum(aims.target < limit for limit in _STAGES_DOWN_TO))
         events, self._strongest = find_events(
-            form, stops, aims.watched, max(aims.target / 30, 1e-12)
+            form, equation.initial_samples, stops, aims.watched, max(aims.target / 30, 1e-9)
         )
         self._stops, self._kinds = np.array(list(events)), events
         self.value = self._initial = equation.initial
@@ -127,6 +145,7 @@ class Radau(Integrator):
         ]
         self._forced = form.timed and any(data.takes_time(*datum) for datum in given)
         self._doubt = np.zeros(form.unknowns)  # an error as a function, while anything grows
+        self.control.passage = passage(form, self._end)
         self.count = self.intervals = 0
         self._now = self.reached = 0.0
         self._length = self._first_length(0.0)
@@ -187,6 +206,7 @@ class Radau(Integrator):
             self._anticipate()
         failed: Interval | None = None
         noise: Floats | float = 0.0
+        tries = 0
         while True:
             end = self._next_end()
             attempt = self._attempt(end, self._guess(end, failed))
@@ -206,7 +226,8 @@ class Radau(Integrator):
             change = (
                 self.follower.review(attempt, control) if self.follower and excess < 1e3 else None
             )
-            if change is None and excess <= _REDONE:
+            tries += 1
+            if change is None and (excess <= _REDONE or tries > _MOST_TRIES):
                 break
             rows = attempt.stages.rows
             if change is not None:
@@ -358,11 +379,15 @@ class Radau(Integrator):
         """
         scheme, control, length = self.scheme, self.control, attempt.end - attempt.start
         increments, sites = attempt.stages.rows - self.value, self.dynamics.form.sites
+        series = scheme.legendre[-3:] @ increments
+        lowest, below, top = np.abs(series).sum(axis=1) + 1e-300
+        ratio, error = min(top / below, 1), series[-1] / 2
         if self._joined:
             before = length / self.memory.length * scheme.slopes[1] @ self.memory.increments
             error = scheme.bulge * (scheme.slopes[0] @ increments - before)
-        else:
-            error = scheme.legendre[-1] @ increments / 2
+            # Much of that may be the last interval's error, which this one's series does not show.
+            own = 2 * top * max(ratio, math.sqrt(top / lowest))
+            error *= min(max(own / (np.abs(error).sum() + 1e-300), 0.1), 1)
         # Stiff modes follow their data, and are right again at the end.
         shifts = np.repeat(attempt.linear.shifts, [site.space.size for site in sites])
         mild = attempt.linear.resolve((shifts * error)[None])[0]
@@ -375,8 +400,15 @@ class Radau(Integrator):
                 total = abs(site.space.integrals @ mild[site.dofs]) / math.sqrt(
                     site.part.problem.domain.area
                 )
-                lasting[k] = max(lasting[k], youth ** (1 - order) * total)
-        share = control.at_end if self._joined else _UNJOINED
+                lasting[k] = max(
+                    lasting[k],
+                    youth ** (1 - order)
+                    * total
+                    * (_SINGULAR if attempt.start == control.origin else 1),
+                )
+        # The end is the less favoured, the more slowly the solution's series in time converges.
+        share = min(control.at_end + _SLOWLY * ratio ** (scheme.stages - 1), 0.6)
+        share = share if self._joined else _UNJOINED
         return share * lasting, inside, share * weight * mild
 
     def _move(self, change: Regridding, rows: Floats) -> tuple[Floats, Floats]:
@@ -396,6 +428,11 @@ class Radau(Integrator):
         ):
             # Memory keeps the initial values' detail, which the old grid could not hold.
             initial = form.project(form.field("initial"))
+            for site in form.sites:  # but a total must not change by the error of a rule
+                integrals = site.space.integrals
+                lacking = integrals @ (self._initial - initial)[site.dofs]
+                if abs(lacking) < _SAME_TOTAL * integrals @ np.abs(initial[site.dofs]):
+                    initial[site.dofs] += lacking * integrals / (integrals @ integrals)
             if self.reached:
                 memory.add_step(self.reached, self._initial - initial)
             else:
@@ -433,7 +470,8 @@ class Radau(Integrator):
                 (speed / control.sizes(control.peak + attempt.norms)).max()
                 * control.sizes(control.peak + attempt.norms).max()
             ),
-            np.minimum(control.sizes(attempt.norms) / control.sizes(before), 1),
+            np.minimum(control.sizes(attempt.norms) / control.sizes(before), 1)
+            * (start / end) ** (1 - np.array(self.equation.orders)),
             lasting + weight * attempt.stages.left / 2 + drift,
         )
         control.peak = np.maximum(control.peak, attempt.norms)
@@ -475,14 +513,16 @@ class Radau(Integrator):
 
     def _last_step(self, attempt: Attempt) -> Step:
         """The last stage as the steady problem that splines are judged by."""
-        forcing, rows, form = attempt.forcing, attempt.stages.rows, self.dynamics.form
-        load = np.zeros(form.points) if forcing.source is None else forcing.source[-1]
-        if self.dynamics.reaction is not None:
-            load = load + self.dynamics.rates(form.values(rows[-1])[None], forcing.times[-1:])[0]
-        t, memory = forcing.times[-1] or attempt.end, -attempt.derivative(rows)[-1]
-        return Step(
-            t, (0.0,) * len(form.sites), load, forcing.boundary[-1], memory, self.value, rows[-1]
+        rows, shifts = attempt.stages.rows, tuple(attempt.linear.shifts)
+        forcing, rate = (
+            self.dynamics.forcing(attempt.forcing.times[-1:]),
+            attempt.derivative(rows)[-1:],
         )
+        change = self.dynamics.correction(attempt.linear, forcing, rows[-1:], rate, self.value)[0]
+        load = self.dynamics.linearized_load(attempt.linear, forcing, rows[-1], change)
+        memory = self.equation.per_unknown(shifts) * rows[-1] - rate[0]
+        t = forcing.times[0] or attempt.end
+        return Step(t, shifts, load, forcing.boundary[0], memory, self.value, rows[-1] + change)
 
     def state(self) -> dict[str, Any]:
         if self._undo is not None:
@@ -510,19 +550,3 @@ class Radau(Integrator):
             self._linearized_at = tuple(state["linearized_at"])
             self._linear = self.dynamics.linearize(*state["linearized_at"])
         self.interval = state["interval"] and Interval(self.dynamics, *state["interval"])
-
-
-_UNJOINED = 0.3  # the same share as at the end of others, for the first interval after an event
-_SAVED = (
-    "count",
-    "intervals",
-    "_now",
-    "reached",
-    "value",
-    "_initial",
-    "_doubt",
-    "_cautious",
-    "_length",
-    "_joined",
-    "_stale",
-)

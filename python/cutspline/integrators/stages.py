@@ -78,6 +78,8 @@ def solve_stages(
             rate = size / last if count == 2 else max(size / last, np.sqrt(size / last * rate))
         left = min(rate / max(1 - rate, 0.3), 3.0)
         if left * size <= accuracy or (rate > 0.7 and size < _ROUND_OFF):
+            if 4 * linear.growth > min(linear.shifts):
+                left = max(left, _FIRST_RATE)  # the slowest modes may not have shown yet
             return Stages(
                 images[-1], left * norms, left * change[-1], count, rate if count > 1 else 0.0
             )
