@@ -34,6 +34,7 @@ _WAVES = 1.5  # the longest wave that an element misses has this wavenumber, in 
 _SPARE = 0.5  # a new grid is made for this share of what is allowed, so that it lasts a while
 _LAST = 1.4  # in place of that, for the last interval; refinement has a margin of its own
 _UNSETTLED = 0.01  # while the error is larger, it says little about where the grid is too fine
+_KEPT = 0.05  # coarsening reckons with this share of the full aim at least, for what comes later
 _LOSS = 0.1  # of what is allowed, which coarsening may give up
 _WORTH_COARSENING = 0.5  # of the unknowns; a new grid costs about as much as two intervals
 _FEW = 1500  # unknowns, below which coarsening alone never pays
@@ -214,7 +215,7 @@ class Following:
         ):
             return None
         allowed = (
-            _LOSS * control.sizes(attempt.norms, end) / (weights.max() * math.sqrt(len(rates)))
+            _LOSS * control.sizes(attempt.norms, end) / (max(weights.max(), _KEPT / (self.slack * aims.target)) * math.sqrt(len(rates)))
         )
         kept = np.vstack((attempt.derivative.before, rows))
         plan = self.plan

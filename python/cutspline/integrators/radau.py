@@ -206,7 +206,7 @@ class Radau(Integrator):
             self._anticipate()
         failed: Interval | None = None
         noise: Floats | float = 0.0
-        tries = 0
+        tries, jolted = 0, False  # whether a shorter interval has been tried since a change of grid
         while True:
             end = self._next_end()
             attempt = self._attempt(end, self._guess(end, failed))
@@ -214,15 +214,8 @@ class Radau(Integrator):
                 self._length, self._stale, failed = 0.3 * (end - start), True, None
                 continue
             lasting, inside, shape = self._errors(attempt)
-            excess = control.excess(
-                start,
-                end,
-                np.maximum(
-                    lasting - control.at_end * control.weight(start, end, attempt.linear) * noise, 0
-                ),
-                np.maximum(inside - noise, 0),
-                attempt.norms,
-            )
+            hidden = control.at_end * control.weight(start, end, attempt.linear) * noise * jolted
+            excess = control.excess(start, end, np.maximum(lasting - hidden, 0), np.maximum(inside - noise, 0), attempt.norms)
             change = (
                 self.follower.review(attempt, control) if self.follower and excess < 1e3 else None
             )
@@ -233,6 +226,7 @@ class Radau(Integrator):
             if change is not None:
                 rows, noise = self._move(change, rows)
             if excess > _REDONE:
+                jolted = change is None
                 self._length = control.shorter(end - start, excess, first=not self._joined)
             failed = Interval(self.dynamics, start, end, self.value, rows, inside, inside)
         self._accept(attempt, excess, lasting, inside, shape)
