@@ -115,6 +115,11 @@ class Solution:
         integrals = np.array([field.integral() for field in self._fields])
         return integrals if self._kind == "system" else float(integrals.sum())
 
+    def mean(self) -> Any:
+        """Of u over the domain."""
+        sizes = np.array([field.space.integrals @ field.space.constant for field in self._fields])
+        return self.integral() / (sizes if self._kind == "system" else float(sizes.sum()))
+
     def flux(self, where: Callable[..., Any] | None = None) -> Any:
         """The integral of -n . D grad u, outward, over the boundary or where `where` holds."""
         if self._kind == "system":
