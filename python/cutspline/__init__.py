@@ -10,6 +10,7 @@ from .model.composite import Composite, Interface, System
 from .model.conditions import Dirichlet, Flux, Neumann, Periodic, Robin
 from .model.method import Method
 from .model.problem import Problem
+from .model.samples import Gridded, Table
 from .results.loading import load
 from .results.run import Run
 from .results.solution import Solution
@@ -32,6 +33,7 @@ __all__ = [
     "Domain",
     "Failure",
     "Flux",
+    "Gridded",
     "Interface",
     "LevelSet",
     "Method",
@@ -46,6 +48,7 @@ __all__ = [
     "Solution",
     "SplineShape",
     "System",
+    "Table",
     "assemble",
     "effective_diffusivity",
     "evolve",
