@@ -20,7 +20,7 @@ def collocate(order, stages, breaks, rate, source):
         matrix = scheme.derivative(order) * length**-order + rate * np.eye(stages)
         right = source(start + length * scheme.nodes) - past - rate * values[-1]
         increments = np.linalg.solve(matrix, right)
-        memory.accept(length, increments[:, None])
+        memory = memory.accepted(length, increments[:, None])
         values.append(values[-1] + increments[-1])
     return np.array(values), memory
 

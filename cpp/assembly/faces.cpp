@@ -91,6 +91,7 @@ public:
             }
             trace(*elements_.list[element(run, s)], places_[s].data(), numbers, jets.data(), count,
                   face.mismatch[s], owner ? slopes.data() : nullptr, owner ? &flux : nullptr);
+            face.elements[s] = static_cast<int>(element(run, s));
             face.first[s] = elements_.offsets[element(run, s)];
             face.outflow[s].reset(face.mismatch[s].rows(), count);
         }
@@ -111,7 +112,7 @@ public:
                          s == t ? Skip::kUpperResult : Skip::kNothing);
             }
         }
-        if (owner_[run] < 0) face.mismatch = {};
+        face.held = owner_[run] >= 0;
         if (*numbers >= faces_.with_data_) {
             face.outflow = {};
             face.lifting = {};
@@ -135,7 +136,7 @@ private:
             const Element& own = *elements_.list[element(run, side)];
             const double penalty = conductivity * own.degree() * own.degree() / own.thickness();
             // The margin keeps round-off from deciding between equals.
-            if (penalty < 0.99 * least) {
+            if (penalty > 0 && penalty < 0.99 * least) {
                 least = penalty;
                 owner = side;
             }
@@ -270,12 +271,32 @@ void Faces::outflow(const double* coefficients, const double* data, double* resu
     }
 }
 
+void Faces::add_outflow(const double* factors, BlockMatrix& matrix) const {
+    require(matrix.size() == unknowns_, "the faces do not fit the matrix");
+    Dense tests;
+    Dense block;
+    for (Index run = 0; run < runs_.count(); ++run) {
+        const Index* numbers = runs_.numbers(run);
+        if (*numbers >= with_data_ || factors[*numbers] == 0) continue;
+        const Face& face = faces_[run];
+        std::vector<double> own(runs_.size(run));
+        for (Index i = 0; i < runs_.size(run); ++i) own[i] = factors[numbers[i]];
+        tests.reset(face.mismatch[0].rows(), runs_.size(run));
+        scale_columns(face.mismatch[0], own, tests);
+        for (int s = 0; s < face.sides; ++s) {
+            block.reset(tests.rows(), face.outflow[s].rows());
+            multiply(tests, face.outflow[s].transposed(), 1, block);
+            matrix.add(face.elements[0], face.elements[s], block);
+        }
+    }
+}
+
 void Faces::mismatch(const double* coefficients, const double* data, double* result) const {
     std::vector<double> miss;
     for (Index run = 0; run < runs_.count(); ++run) {
         const Index* numbers = runs_.numbers(run);
         const Face& face = faces_[run];
-        const bool held = face.mismatch[0].rows() > 0;
+        const bool held = face.held;
         miss.assign(runs_.size(run), 0.0);
         for (int s = 0; s < face.sides && held; ++s) {
             face.mismatch[s].add_transposed_to(coefficients + face.first[s], 1, miss.data());

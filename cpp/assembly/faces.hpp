@@ -14,7 +14,7 @@ namespace cutspline {
 struct FacePoint {
     std::array<std::int64_t, 2> elements;  // the second is -1 on the boundary
     std::array<Point, 2> points;
-    std::array<Point, 2> conormals;
+    std::array<Point, 2> conormals;  // a side whose one is zero does not take the lifting
     double weight;
     double factor;
     double resistance;
@@ -40,8 +40,13 @@ public:
     // The left side of the law times the root of the weight; zero where Robin's term stands alone.
     void mismatch(const double* coefficients, const double* data, double* result) const;
 
+    // Adds `factors` times the outflow at each point with data to the first element's equations.
+    void add_outflow(const double* factors, BlockMatrix& matrix) const;
+
 private:
     struct Face {
+        bool held = false;  // whether it has Nitsche's terms
+        std::array<int, 2> elements{};
         int sides = 1;
         std::array<Index, 2> first{};  // unknown of each side
         // A column for each point, with the root of its weight.

@@ -69,9 +69,9 @@ void gather(const Point* points, const Index* numbers, Index count, Chunk& x, Ch
 }
 
 Element::Element(int degree, Corners corners, const Point* points, const double* weights,
-                 Index count, const LineRule& outline)
+                 const double* areas, Index count, const LineRule& outline)
     : degree_(degree), corners_(std::move(corners)), raw_size_(count_raw(degree, corners_)) {
-    fit_frame(points, weights, count);
+    fit_frame(points, areas, count);
     const Dense triangle = compress(points, weights, count);
     transform_ = std::make_shared<Dense>(orthonormalize(triangle, raw_size_, grades_));
     laplacian_ = std::make_shared<Dense>(integrate_gradients(triangle, outline));

@@ -35,9 +35,10 @@ public:
     using Frame = std::array<double, 6>;
 
     // Orthonormal under this rule. Raw functions that the others all but span are left out.
+    // `areas` are its weights in the plane, which differ for a solid of revolution.
     // A rule on its whole `outline` makes up for what the other one misses near corners.
-    Element(int degree, Corners corners, const Point* points, const double* weights, Index count,
-            const LineRule& outline);
+    Element(int degree, Corners corners, const Point* points, const double* weights,
+            const double* areas, Index count, const LineRule& outline);
     // As it was saved; such an element only evaluates.
     Element(int degree, Corners corners, const Frame& frame, Dense transform);
 

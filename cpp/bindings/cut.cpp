@@ -80,13 +80,15 @@ py::tuple plain_rule(const Cut& cut, const Integers& degrees, const Doubles& thi
     std::vector<std::int64_t> elements;
     for (std::size_t k = 0; k < cut.slabs.size(); ++k) {
         const std::int64_t e = cut.slab_element[k];
-        rule.add(cut.trapezoid(static_cast<std::int64_t>(k)), {static_cast<int>(degrees.data()[e]),
-                                                               sized(thickness, cut.size())[e],
-                                                               digits,
-                                                               cut.tolerance,
-                                                               {}});
+        rule.add(cut.trapezoid(static_cast<std::int64_t>(k)),
+                 {static_cast<int>(degrees.data()[e]) + (cut.revolved ? 1 : 0),
+                  sized(thickness, cut.size())[e],
+                  digits,
+                  cut.tolerance,
+                  {}});
         elements.resize(rule.weights.size(), e);
     }
+    cut.revolve(rule);
     return py::make_tuple(as_array(elements), as_pairs(rule.points), as_array(rule.weights));
 }
 
@@ -97,6 +99,7 @@ py::tuple tensor_rule(const Cut& cut, const Integers& slabs, const Doubles& patc
         rule.add_tensor(cut.trapezoid(slabs.data()[k]), {{{p[0], p[1]}, {p[2], p[3]}}},
                         gauss(count), gauss(count));
     }
+    cut.revolve(rule);
     return py::make_tuple(as_pairs(rule.points), as_array(rule.weights));
 }
 
@@ -141,6 +144,7 @@ py::tuple boundary_rule(const ElementSpace& space, const Integers& arcs, const D
         space.add_boundary(k, {arcs.data()[k], {s[2 * k], s[2 * k + 1]}, {}, 0}, elements.data()[k],
                            beyond, {dx, dy}, rule);
     }
+    space.cut->revolve(rule);
     return as_tuple(rule);
 }
 
@@ -218,6 +222,7 @@ void bind_cut(py::module_& module) {  // NOLINT(misc-use-internal-linkage)
                  return gathered<Whole>(cut.touching.at(axis), {2},
                                         [](const auto& pair) { return pair; });
              })
+        .def_readwrite("revolved", &Cut::revolved)
         .def("locate", &locate)
         .def("plain_rule", &plain_rule)
         .def("tensor_rule", &tensor_rule);

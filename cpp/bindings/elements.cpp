@@ -234,6 +234,10 @@ void bind_elements(py::module_& module) {  // NOLINT(misc-use-internal-linkage)
                  const double* in = sized(data, self.data());
                  return filled(self.unknowns(), [&](double* out) { self.load(in, out); });
              })
+        .def("add_outflow",
+             [](const Faces& self, const Doubles& factors, BlockMatrix& matrix) {
+                 self.add_outflow(sized(factors, self.data()), matrix);
+             })
         .def("outflow",
              [](const Faces& self, const Doubles& coefficients, const Doubles& data) {
                  return at_faces(self, &Faces::outflow, self.data(), coefficients, data);

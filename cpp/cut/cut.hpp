@@ -1,6 +1,7 @@
 // A boundary laid over a grid.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <vector>
@@ -45,11 +46,19 @@ public:
     std::int64_t locate(Point point, std::int64_t node) const;
 
     Trapezoid trapezoid(std::int64_t k) const;
+    // For a solid, multiplies a rule's weights by the length of each point's circle.
+    template <class Rule>
+    void revolve(Rule& rule) const {
+        constexpr double kTurn = 6.283185307179586;
+        for (std::size_t k = 0; revolved && k < rule.weights.size(); ++k)
+            rule.weights[k] *= kTurn * std::max(rule.points[k].real(), 1e-3 * tolerance);
+    }
     std::int64_t size() const { return static_cast<std::int64_t>(nodes.size()); }
 
     Boundary boundary;
     Grid grid;
     double tolerance;
+    bool revolved = false;          // about x = 0; rules are then those of the solid
     std::vector<Piece> pieces;      // in order of arc
     std::vector<Slab> slabs;        // in order of node
     std::array<Pairs, 2> touching;  // for each axis, slabs of which the second continues the first

@@ -74,7 +74,7 @@ ElementSpace::ElementSpace(std::shared_ptr<const Cut> given,
             if (own[e].back()->count(degree[e]) > 0)
                 integrand.singularities.push_back(point.singularity);
         }
-        integrand.degree += integrand.singularities.empty() ? 0 : kEnrichedExtra;
+        integrand.degree += integrand.singularities.empty() && !cut->revolved ? 0 : kEnrichedExtra;
         Integrand over_area = integrand;
         over_area.degree += extra;
         for (const std::int64_t slab : agglomerate.slabs) {
@@ -85,6 +85,8 @@ ElementSpace::ElementSpace(std::shared_ptr<const Cut> given,
         integrands_.push_back(std::move(integrand));
         interrupt.check();
     }
+    const std::vector<double> areas = cut->revolved ? rule.weights : std::vector<double>();
+    cut->revolve(rule);
     std::unordered_map<std::size_t, std::shared_ptr<const Element>> known;
     for (std::size_t k = 0; earlier != nullptr && k < earlier->digests_.size(); ++k) {
         known[earlier->digests_[k]] = earlier->elements->list[k];
@@ -112,7 +114,8 @@ ElementSpace::ElementSpace(std::shared_ptr<const Cut> given,
                 list[e] = found != known.end()
                               ? found->second
                               : std::make_shared<const Element>(
-                                    degree[e], own[e], points, rule.weights.data() + start[e], size,
+                                    degree[e], own[e], points, rule.weights.data() + start[e],
+                                    (cut->revolved ? areas : rule.weights).data() + start[e], size,
                                     outline(e, pieces[e], faces[e]));
                 interrupt.check();
             }
@@ -133,7 +136,8 @@ LineRule ElementSpace::outline(Index element, const std::vector<std::size_t>& pi
     const auto blunt = [](const Singularity& at) {
         return at.mild() && at.exponent < kSmoothEnough;
     };
-    if (std::none_of(integrand.singularities.begin(), integrand.singularities.end(), blunt))
+    if (cut->revolved ||
+        std::none_of(integrand.singularities.begin(), integrand.singularities.end(), blunt))
         return result;
     for (const std::size_t k : pieces) {
         const Piece& piece = cut->pieces[k];
@@ -152,7 +156,7 @@ std::vector<Index> ElementSpace::models(const std::vector<int>& degrees) const {
     std::map<std::tuple<int, double, double>, Index> first;
     for (const Agglomerate& own : agglomerates.list) {
         const auto e = static_cast<Index>(result.size());
-        const bool plain = corners[e].empty() && own.slabs.size() == 1 &&
+        const bool plain = !cut->revolved && corners[e].empty() && own.slabs.size() == 1 &&
                            cut->trapezoid(own.slabs[0]).rectangular();
         const auto rounded = [](double side) { return std::round(std::log2(side) * 0x1p42); };
         const Point sides = own.box.sides();
@@ -241,6 +245,7 @@ LineRule ElementSpace::inner_faces() const {
         };
         result.add(k++, {line(ends[0], ends[1]).data(), 1}, 0, 1, joined(side(0), side(1), 0));
     }
+    cut->revolve(result);
     return result;
 }
 

@@ -11,6 +11,7 @@ from .model.conditions import Dirichlet, Flux, Neumann, Periodic, Robin
 from .model.method import Method
 from .model.problem import Problem
 from .model.samples import Gridded, Table
+from .model.sources import PointSource
 from .results.loading import load
 from .results.run import Run
 from .results.solution import Solution
@@ -40,6 +41,7 @@ __all__ = [
     "Neumann",
     "ParametricShape",
     "Periodic",
+    "PointSource",
     "Polygon",
     "Problem",
     "Rectangle",

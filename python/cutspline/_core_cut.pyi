@@ -9,6 +9,7 @@ __all__ = ["Cut", "ElementSpace", "components"]
 _LineRule: TypeAlias = tuple[Ints, Floats, Floats, Floats, Ints, Floats, Ints]
 
 class Cut:
+    revolved: bool
     def __init__(
         self,
         coefficients: Floats,

@@ -14,12 +14,12 @@ _HIGHEST_MERGED = 8  # beyond it, four cells of a low degree are cheaper to solv
 
 
 def coarser(
-    form: Galerkin, plan: ElementPlan, first: ElementPlan, rows: Floats, allowed: Floats
+    form: Galerkin, plan: ElementPlan, fixed: int, rows: Floats, allowed: Floats
 ) -> ElementPlan:
     """`plan` is the form's, or a refinement of it; what that changes is left alone.
 
-    Each element may lose the norm `allowed` (rows, parts) of each of the `rows`. The `first`
-    plan's cells are not merged.
+    Each element may lose the norm `allowed` for its part, of each of the `rows`. The first
+    `fixed` nodes stay.
     """
     old = form.plan
     count = len(old.degrees)
@@ -30,7 +30,7 @@ def coarser(
     lowered = (leaves & (needed < old.degrees - 1)).nonzero()[0]
     degrees[lowered] = needed[lowered]
     parents = (old.grid.child >= 0).nonzero()[0]
-    parents = parents[old.grid.child[parents] >= len(first.degrees)]
+    parents = parents[old.grid.child[parents] >= fixed]
     children = old.grid.child[parents, None] + np.arange(4)
     # On the whole, degree p leaves 2^p times the error that it does on the halves.
     joint = np.sqrt((tails[children] ** 2).sum(axis=1)) * 2.0 ** np.arange(-2, tails.shape[1] - 2)
@@ -51,7 +51,7 @@ def _tails(form: Galerkin, rows: Floats, allowed: Floats) -> tuple[Floats, Bools
     tails, plain = np.zeros((count, top)), np.ones(count, dtype=bool)
     for k, site in enumerate(form.sites):
         space = elements_of(site)
-        squares = ((rows[:, site.dofs] / allowed[:, k, None]) ** 2).max(axis=0)
+        squares = ((rows[:, site.dofs] / allowed[k]) ** 2).max(axis=0)
         elements = len(space.degrees)
         index: Ints = top * np.arange(elements).repeat(np.diff(space.offsets)) + np.maximum(
             space.grades - 1, 0

@@ -17,6 +17,7 @@ STEADY_BUDGET = 120_000
 LINEAR_RUN_BUDGET = 80_000
 FOLLOWING_BUDGET = 30_000
 STEPPED_RUN_BUDGET = 6000
+KINK_BUDGET = 2400  # along a kink in a run, where a digit costs twenty times the unknowns
 TOL_BUDGET = 5  # times as many with a tol, as far as memory allows
 
 # The finest cell, in units of the distance within which a boundary snaps to a grid line.

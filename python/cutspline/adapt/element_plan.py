@@ -10,13 +10,15 @@ from ..forms.estimate import Estimate
 from ..forms.galerkin_operator import elements_of
 from ..forms.plan import ElementPlan
 from ..model.layout import Layout
-from ..model.method import Method
+from ..model.method import Method, chooses_grid
+from ..model.terms import symbol
 from ..space.elements import MOST_ELEMENT_DEGREE
 from ..space.grid import Grid, even_lines
 from . import features, layers
 from .defaults import Goal, finest_width
 from .singularities import HIGHEST_DEGREE, find_singularities
-from .spots import halve_at_spots
+from .spline_plan import background_grid
+from .spots import halve_at_points, halve_at_spots
 
 _FEWEST_CELLS = 4  # fewer would need degrees that cost more
 _CELLS_PER_BEND = 1.5  # for each full turn that the boundaries make
@@ -65,7 +67,7 @@ def element_plan(layout: Layout, method: Method, goal: Goal) -> ElementPlan:
         - (cells > 50)
         - 2 * (cells > 500)
     )
-    degree = max(round(wanted), _LOWEST_DEGREE)
+    degree = max(method.degree or round(wanted), _LOWEST_DEGREE)
     cells = min(cells, budget / 2 / float(_size(degree)))
     aspect = (upper[0] - lower[0]) / (upper[1] - lower[1])
     counts = [
@@ -78,6 +80,7 @@ def element_plan(layout: Layout, method: Method, goal: Goal) -> ElementPlan:
     )
     x, y = layers.graded_lines(layout, goal, even, degree)
     grid = Grid.from_lines(*((x, y) if len(x) * len(y) <= most_cells else even))
+    grid = grid if chooses_grid(method) else background_grid(layout, method, 0.0)
     plan = ElementPlan(
         method,
         "elements",
@@ -89,7 +92,9 @@ def element_plan(layout: Layout, method: Method, goal: Goal) -> ElementPlan:
         singularities,
         min(max(digits + 1, 5), 13),
     )
-    plan = _part_corners(plan, budget)
+    if not chooses_grid(method):
+        return plan
+    plan = halve_at_points(layout, _part_corners(plan, budget), target)
     if goal.moments:
         return plan
     plan = layers.halve_at_walls(layout, goal, plan, most_cells)
@@ -105,7 +110,7 @@ def _layer_degree(layout: Layout, goal: Goal, width: float) -> float:
     for t, aim in moments:
         decay = -math.log(min(max(aim, 1e-13), 0.1))
         spreads = [
-            float(part.diffusivity.constant.mean) * t**part.problem.order
+            float(part.diffusivity.constant.mean) / symbol(part.terms, 1 / t)
             for part in layout.parts
             if part.diffusivity.constant is not None
         ]

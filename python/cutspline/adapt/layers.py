@@ -70,7 +70,7 @@ def _layered(layout: Layout) -> list[Part]:
         part
         for part in layout.parts
         if (part.problem.velocity is not None or part.problem.decay != 0)
-        and not part.diffusivity.needs_solution
+        and not (part.diffusivity.needs_solution or part.diffusivity.vanishes)
     ]
 
 
@@ -136,11 +136,12 @@ def _wetted_cells(part: Part, walls: Ints, goal: Goal, degree: int) -> Floats:
     cells = np.full(len(walls), np.inf)
     for k in _starts_suddenly(part, walls, points).nonzero()[0]:
         place = x[k : k + 1], y[k : k + 1]
-        held = data.evaluate(*part.conditions[part.condition[walls[k]]].given, *place, 1e-300)
+        name, datum = part.conditions[part.condition[walls[k]]].given
+        held = data.evaluate(name, datum, place[0], place[1], 1e-300)
         diffusivity = np.max(part.diffusivity.unchecked(*place, 0.0, held + np.zeros(1))[0])
         if diffusivity > 0:
             cells[k] = degree * np.sqrt(
-                diffusivity * (_EARLY * goal.target * wait) ** part.problem.order
+                diffusivity / part.inertia * (_EARLY * goal.target * wait) ** part.order
             )
     return cells
 

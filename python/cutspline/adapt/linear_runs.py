@@ -19,6 +19,7 @@ from ..integrators.laplace import Trajectory
 from ..integrators.schedule import Schedule
 from ..model.layout import Layout
 from ..model.method import chooses_grid
+from ..model.terms import symbol
 from .defaults import Goal
 from .judge import judge, some_frames, spread
 from .refinement import Trial, refine
@@ -126,7 +127,7 @@ def _on_elements(trajectory: Trajectory) -> Estimate:
     times, mixing = trajectory.times, trajectory.mixing
     sampled = len(times) > 2 * _ESTIMATED_FRAMES and not trajectory.breaks
     chosen = some_frames(times, _ESTIMATED_FRAMES) if sampled else slice(None)
-    shift = [times[-1] ** -site.part.problem.order for site in trajectory.form.sites]
+    shift = [symbol(site.part.terms, 1 / times[-1]) for site in trajectory.form.sites]
     estimate = element_errors(
         operator,
         trajectory.solvers[0].respond,

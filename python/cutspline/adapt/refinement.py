@@ -16,7 +16,7 @@ from ..forms.linear import discretize
 from ..forms.plan import ElementPlan, Plan
 from ..model.layout import Layout
 from ..model.method import Method, chooses_grid, needs_collocation
-from ..model.symmetry import is_symmetric
+from ..model.symmetry import is_symmetric, region_weights
 from .defaults import CLEARLY_WRONG, FAR_OFF, SPENT, Goal
 from .element_plan import element_plan, finer_elements
 from .spline_plan import finer_splines, spline_plan
@@ -45,10 +45,18 @@ class Trial(Generic[Result]):
 
 
 def uses_elements(layout: Layout, method: Method) -> bool:
-    """Any option that describes splines asks for them."""
-    given = method.degree, method.rows, method.corner_levels, method.regularization
+    """Any option that describes splines asks for them, if they can solve the problem."""
+    given = method.rows, method.corner_levels, method.regularization
     plain = all(option is None for option in given) and not needs_collocation(method)
-    return plain and chooses_grid(method) and is_symmetric(layout)
+    if not (feature := layout.beyond_splines):
+        return plain and method.degree is None and chooses_grid(method) and is_symmetric(layout)
+    if not plain:
+        raise ValueError(
+            f"the paper's method and other options of splines cannot have {feature}. Leave method "
+            "out, or give it only cells, grid, degree and threads."
+        )
+    region_weights(layout)  # it says which interfaces have no energy
+    return True
 
 
 def first_plan(layout: Layout, method: Method, goal: Goal, rows: str | None = None) -> Plan:
@@ -114,9 +122,11 @@ def _finer(trial: Trial[Result], goal: Goal) -> Plan | None:
     form, estimate = trial.form, trial.estimate
     plan, layout, method = form.plan, form.layout, form.plan.method
     room = goal.budget - form.unknowns
-    if isinstance(plan, ElementPlan):
-        return finer_elements(estimate, trial.aims, room)
     fixed = not chooses_grid(method)
+    if isinstance(plan, ElementPlan):
+        if fixed:
+            return plan.halved() if goal.tol is not None and 3 * form.unknowns <= room else None
+        return finer_elements(estimate, trial.aims, room)
     free_rows = method.rows is None and not needs_collocation(method) and is_symmetric(layout)
     if plan.rows == "collocation" and free_rows and estimate.relative.max() > CLEARLY_WRONG:
         return first_plan(layout, method, goal, rows="energy")  # not smooth after all

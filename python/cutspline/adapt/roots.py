@@ -1,6 +1,7 @@
 """Which of a nonlinear problem's steady solutions is the physical one."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 
@@ -26,50 +27,47 @@ _MOST_INTERVALS = 150
 _KRYLOV = 20
 
 
+@np.errstate(all="ignore")
 def is_attracting(dynamics: Dynamics, root: Floats) -> bool:
-    """Surely so if no reaction rises with u on the way from the initial values: solutions converge."""
-    form, reaction = dynamics.form, dynamics.reaction
-    if reaction is None:
-        return True
+    """Surely so if no gain rises with u on the way from the initial values."""
+    form = dynamics.form
     if form.layout.coupling is not None:
         return False
-    u = form.values(root)
-    start = np.concatenate(
-        [data.evaluate("initial", s.part.problem.initial, s.x, s.y) + 0 * s.x for s in form.sites]
-    )
-    low, high = min(u.min(), start.min()), max(u.max(), start.max())
-    some = np.linspace(low, max(high, low + (1e-3 * abs(low) or 1e-6)), _SAMPLES)
+    starts = [data.evaluate("initial", s.part.problem.initial, s.x, s.y) for s in form.sites]
+    reached = np.hstack((form.values(root), *starts))
+    low, high = reached.min(), reached.max()
     decay = np.concatenate([site.decay + 0 * site.x for site in form.sites])
-    rates = (dynamics.rates(np.full((1, form.points), v), [None])[0] - decay * v for v in some)
-    last = next(rates)
-    for rate in rates:
-        if not (rate - last <= 1e-12 * np.abs(last)).all():
-            return False
-        last = rate
-    return True
+    boundary = dynamics.reactive if isinstance(dynamics, ElementDynamics) else None
+
+    def gains(u: float) -> Floats:
+        found = [np.zeros(1)]
+        if dynamics.reaction is not None:
+            found.append(dynamics.rates(np.full((1, form.points), u), [None])[0] - decay * u)
+        if boundary is not None:
+            found.append(boundary.inflows(np.full_like(boundary.values(root[None]), u), [None])[0])
+        return np.concatenate(found)
+
+    some = np.linspace(low, max(high, low + (1e-3 * abs(low) or 1e-6)), _SAMPLES)
+    return all((b - a <= 1e-12 * np.abs(a)).all() for a, b in itertools.pairwise(map(gains, some)))
 
 
 @np.errstate(all="ignore")
 def settle(layout: Layout, method: Method) -> tuple[ElementDynamics, Floats] | None:
     """Where a rough run of order 1 from the initial values comes to rest, if it does."""
-    parts = [
-        dataclasses.replace(p, problem=dataclasses.replace(p.problem, order=1.0))
-        for p in layout.parts
-    ]
+    parts = [dataclasses.replace(part, terms=((1.0, 1.0),), inertia=1.0) for part in layout.parts]
     layout, goal = dataclasses.replace(layout, parts=parts), Goal(_PATH, FOLLOWING_BUDGET // 3)
     plan = element_plan(layout, Method(threads=method.threads), goal)
-    probe = Following(layout, plan, goal, _aims(np.inf)).start(timed=False, refined=False)
+    probe = Following(layout, plan, goal, _aims(np.inf)).start(refined=False)
     assert isinstance(probe.dynamics, ElementDynamics)
     crossing = layout.size**2 / max(
         float(np.max(d)) for d in probe.dynamics.diffusivities(None, probe.initial)
     )
-    pace = probe.dynamics.activity(
-        probe.dynamics.reaction and probe.dynamics.jacobian(probe.initial_samples, None)
-    )[1]
+    growth, pace, _ = probe.dynamics.activity_at(None, probe.initial)
+    pace = max(pace, growth)
     scale = crossing / (1 + pace * crossing) if crossing < 1e100 else 1 / (pace or 1.0)
     aims = _aims(scale)
     follower = Following(layout, plan, goal, aims)
-    run = Radau(follower.start(timed=False), [0.0, aims.times[-1]], aims, np.zeros(0), follower)
+    run = Radau(follower.start(), [0.0, aims.times[-1]], aims, np.zeros(0), follower)
     try:
         for t, value in run:
             interval, dynamics = run.interval, run.dynamics
@@ -98,7 +96,7 @@ def _aims(scale: float) -> Aims:
 def is_stable(dynamics: Dynamics, root: Floats) -> bool:
     """By Arnoldi's method on a resolvent, whose shift lies beyond all rates of growth."""
     form = dynamics.form
-    growth = dynamics.activity(dynamics.jacobian(form.values(root), None))[0]
+    growth = dynamics.activity_at(None, root)[0]
     if not growth:
         return True
     shift = 2.5 * growth

@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints, offsets
 from ..geometry import Arcs
 from ..model import data
-from ..model.conditions import INSULATED, Dirichlet, Robin
+from ..model.conditions import INSULATED, Dirichlet, Reactive, Robin
 from ..model.data import is_nonzero
 from ..model.layout import Layout, Part
 from ..space.enrichment import Corners, Singularities
@@ -73,6 +73,9 @@ def _find(layout: Layout, parts: range, target: float, duration: float | None) -
     worthy = changes | (effect * np.sqrt(np.count_nonzero(effect)) > target)
     if layout.traced:  # its bends are noise
         worthy &= changes | (sharpness > 0.5)
+    if layout.axisymmetric:  # on the axis the exponents are a cone's, or there is no corner at all
+        axial = vertices.points[:, 0] <= 1e-10 * arcs.size
+        worthy, sharpness = worthy & ~axial, sharpness * ~axial
     chosen = worthy.nonzero()[0]
     mild = (~worthy & (lowest == 0) & (sharpness > 0))[: len(arcs)].nonzero()[0]
     centres, radii = _round_holes(arcs, layout.traced)
@@ -98,7 +101,7 @@ def _find(layout: Layout, parts: range, target: float, duration: float | None) -
     points = np.concatenate((vertices.points[listed], centres))
     exponents = np.full(len(points), np.inf)
     np.minimum.at(exponents, number, rows[:, 1] + rows[:, 2])
-    if any(
+    if layout.axisymmetric or any(
         t is None or not t.isotropic for t in (layout.parts[k].diffusivity.constant for k in parts)
     ):
         exponents = np.minimum(exponents, _GRADED)
@@ -221,9 +224,12 @@ def _terms(
     exponents[np.arange(_SERIES) < lowest[:, None]] = np.inf
     curved = ~(arcs.straight[before] & arcs.straight[after]) & (lowest == 0)
     a, b = part.condition[before], part.condition[after]
-    robin = np.array([isinstance(c, Robin) for c in part.conditions] + [False])
+    robin = np.array([isinstance(c, Robin | Reactive) for c in part.conditions] + [False])
     curved |= (
-        robin[a] | robin[b] | (part.diffusivity.constant is None or problem.velocity is not None)
+        robin[a]
+        | robin[b]
+        | layout.axisymmetric
+        | (part.diffusivity.constant is None or problem.velocity is not None)
     )
     # Across an insulated side that meets an even datum at a right angle, the solution is mirrored.
     insulated = np.array([c == INSULATED for c in part.conditions] + [False])
@@ -273,7 +279,9 @@ def _terms(
     held = which[fixed[before] & fixed[after] & (lowest == 0) & (which < len(arcs))]
     # Only the assembled matrix makes up for the infinite energy of a jump.
     jumps = (
-        held[_value_jumps(part, held, duration)] if len(held) and not layout.varying else held[:0]
+        held[_value_jumps(part, held, duration)]
+        if len(held) and not (layout.varying or layout.axisymmetric)
+        else held[:0]
     )
     if not len(jumps):
         return np.array(rows).T

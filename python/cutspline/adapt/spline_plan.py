@@ -54,7 +54,12 @@ def spline_plan(
             degree = min(degree + int(math.log10(TARGET / target) / 2), MOST_DEGREE)
     finest = finest_width(layout)
     plan = Plan(
-        method, rows, degree, _grid(layout, method, bends), thread_count(method.threads), finest
+        method,
+        rows,
+        degree,
+        background_grid(layout, method, bends),
+        thread_count(method.threads),
+        finest,
     )
     return (
         _grade(plan, layout, target, _GRADING_BUDGET // (3 if timed else 1))
@@ -63,7 +68,7 @@ def spline_plan(
     )
 
 
-def _grid(layout: Layout, method: Method, bends: float) -> Grid:
+def background_grid(layout: Layout, method: Method, bends: float) -> Grid:
     lower, upper = layout.box
     if method.grid is not None:
         x, y = lines = [np.asarray(axis, dtype=float) for axis in method.grid]

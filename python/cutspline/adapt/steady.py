@@ -18,14 +18,14 @@ from ..forms.galerkin import Galerkin
 from ..forms.linear import LinearProblem, discretize
 from ..forms.plan import ElementPlan
 from ..forms.residual import assess
-from ..integrators.newton import newton
+from ..integrators.newton import newton, newton_failure
 from ..model import data
 from ..model.conditions import Dirichlet, Robin
 from ..model.layout import Layout
 from ..model.linearity import is_linear
-from ..model.method import Method
+from ..model.method import Method, chooses_grid
 from ..model.symmetry import is_symmetric
-from .defaults import Goal
+from .defaults import CLEARLY_WRONG, Goal
 from .judge import distances, judge, transfer
 from .refinement import Trial, first_plan, refine, uses_elements
 from .roots import is_attracting, is_stable, settle
@@ -46,7 +46,7 @@ Start = tuple[Discretization, Floats]
 
 def solve_steady(layout: Layout, method: Method, goal: Goal) -> Trial[Steady]:
     """Of several solutions, the one at which a run from the initial values comes to rest."""
-    if not (layout.reacts or layout.diffusivity_needs_solution) or not is_symmetric(layout):
+    if not layout.nonlinear or not is_symmetric(layout):
         return _refined(layout, method, goal, None)
     try:
         found = _refined(layout, method, goal, None)
@@ -58,7 +58,13 @@ def solve_steady(layout: Layout, method: Method, goal: Goal) -> Trial[Steady]:
         root = found.result.coefficients
         if is_attracting(dynamics_of(found.form), root) or is_linear(layout):
             return found
-        if (settled := settle(layout, method)) is not None:
+        if (
+            settled := settle(layout, method)
+        ) is None and found.estimate.relative.max() > CLEARLY_WRONG:
+            raise newton_failure(
+                float(found.estimate.relative.max())
+            )  # only the grid has that root
+        if settled is not None:
             miss, size = distances(found.form, root[None], settled[0].form, settled[1][None])[0].T
             if (miss > _SAME_ROOT * np.maximum(size, 1e-3 * size.max())).any():
                 log.info("a run from the initial values leads to another solution")
@@ -75,7 +81,7 @@ def solve_steady(layout: Layout, method: Method, goal: Goal) -> Trial[Steady]:
         )
         other = other if settled is None else settled[0].form
         form, root = other, other.project(transfer(form, root, other))
-    if layout.reacts and not is_stable(dynamics_of(form), root):
+    if not is_stable(dynamics_of(form), root):
         warn_accuracy(
             "this steady solution is unstable: a small disturbance of it grows. Give another "
             "Problem(initial=...) to find a stable one, or use evolve to see what happens."
@@ -107,10 +113,10 @@ def _refined(layout: Layout, method: Method, goal: Goal, first: Start | None) ->
         return Trial(steady, estimate, goal.target)
 
     plan = first_plan(layout, method, goal)
-    if first is not None and isinstance(plan, ElementPlan):
-        plan = dataclasses.replace(
-            first[0].plan, method=method, digits=plan.digits, singularities=plan.singularities
-        )
+    if first is not None and isinstance(plan, ElementPlan) and chooses_grid(method):
+        known = first[0].plan
+        assert isinstance(known, ElementPlan)
+        plan = dataclasses.replace(plan, grid=known.grid, degrees=known.degrees)
     return refine(layout, plan, goal, attempt)
 
 
@@ -119,7 +125,7 @@ def _solve(
 ) -> tuple[Steady, Estimate]:
     """Newton's method begins at `start`, a solution on another discretization."""
     layout, zeros = form.layout, [0.0] * len(form.sites)
-    if layout.reacts or layout.diffusivity_needs_solution:
+    if layout.nonlinear:
         return _solve_nonlinear(dynamics_of(form), start, accuracy)
     load, boundary, imbalance = form.field("source"), form.boundary(), 0.0
     linear = LinearProblem(form, form.operator(), zeros)
@@ -138,8 +144,8 @@ def _solve_nonlinear(
 ) -> tuple[Steady, Estimate]:
     form, zeros = dynamics.form, [0.0] * len(dynamics.form.sites)
     guess = _first_guess(form) if start is None else transfer(*start, form)
-    if start is None and dynamics.reaction is not None:
-        dynamics.reaction(guess, None, checked=True)
+    if start is None:
+        dynamics.require_defined(guess, None)
     u = newton(dynamics, form.project(guess), accuracy)
     if isinstance(dynamics, ElementDynamics) and (linear := dynamics.steady) is not None:
         dynamics.steady = None

@@ -44,7 +44,7 @@ def survey(
     # The first output after each stop shows the sharpest layers.
     firsts = [(start, times[times > start].min()) for start in stops[:-1]]
     spans = {min(firsts, key=lambda pair: pair[1] - pair[0]), (0.0, stops[-1])}
-    if len({part.problem.order for part in layout.parts}) > 1:
+    if len({part.order for part in layout.parts}) > 1:
         # At one length of step, regions of unequal order look alike and hide their interface.
         spans |= {(start, start + (stop - start) / 4) for start, stop in spans}
 

@@ -25,7 +25,10 @@ class Admissible:
     def __init__(self, form: Discretization) -> None:
         self._one_field = form.layout.kind != "system"
         # By the maximum principle, until some datum turns out to be negative.
-        self.positive = [not any(link.jump for link in form.layout.links)] * len(form.sites)
+        layout = form.layout
+        waves = layout.duration is not None and any(part.order > 1 for part in layout.parts)
+        plain = not (waves or layout.exchanges or any(link.jump for link in layout.links))
+        self.positive = [plain] * len(form.sites)
         self.mended = False  # whether a function has been read at other values than were asked for
         self.low, self.high = [np.inf] * len(form.sites), [-np.inf] * len(form.sites)
         for k, site in enumerate(form.sites):
@@ -71,7 +74,7 @@ class Admissible:
             result = np.empty((max(map(len, found)), *u.shape))
             for k, own in enumerate(found):
                 for entry, value in zip(
-                    result, own if len(own) > 1 else own + [0.0, *own], strict=False
+                    result, own if len(own) > 1 else [*own, 0.0, *own], strict=False
                 ):
                     entry[k] = value
             return result
@@ -100,34 +103,50 @@ class Admissible:
             return Tensor(xx, 0.0, xx)
         return Tensor(xx, entries[1], np.maximum(entries[2], floor))
 
-    def reaction(
+    def capacity(self, site: Site, part: int, u: Floats) -> Floats:
+        """For each row of u, over the typical one. Always positive."""
+        law, x, y = site.part.capacity, site.x, site.y
+
+        def at(values: Floats) -> Floats:
+            values.setflags(write=False)
+            return np.array(
+                [law.relative(x, y, row) for row in values[: None if law.needs_solution else 1]]
+            )
+
+        result = at(u.view())
+        if not (valid := (result > 0) & (result < np.inf)).all():
+            self.mended, inside = True, self.within(part, u)
+            result = np.where(valid, result, at(inside))
+            for row in inside if not ((result > 0) & (result < np.inf)).all() else ():
+                law.require_positive(x, y, row)
+        return result
+
+    def continued(
         self,
-        form: Discretization,
+        places: Sequence[tuple[int, slice]],
         rate: Callable[[Floats], Floats],
         u: Floats,
-        source: Floats | None,
+        source: Floats | None = None,
     ) -> Floats:
-        """`rate` of u. Where a positive part is negative, it is continued as an odd function."""
-        spans = [site.span for site in form.sites]
-        guarded = [k for k, span in enumerate(spans) if self.positive[k] and u[:, span].min() < 0]
+        """`rate` of u, which has each part in its place. Below zero it goes on as an odd function."""
+        guarded = [(k, span) for k, span in places if self.positive[k] and u[:, span].min() < 0]
         if not guarded:
             result = rate(u)
         else:
             edge, mirrored = u.copy(), u.copy()
-            for k in guarded:
-                np.maximum(edge[:, spans[k]], 0, out=edge[:, spans[k]])
-                np.abs(mirrored[:, spans[k]], out=mirrored[:, spans[k]])
+            for _, span in guarded:
+                np.maximum(edge[:, span], 0, out=edge[:, span])
+                np.abs(mirrored[:, span], out=mirrored[:, span])
             result = rate(edge)
             gain = result if source is None else result + source
-            for k in guarded:
-                own = gain[:, spans[k]]
-                if (own * (u[:, spans[k]] < 0)).min() < -_NOISE * np.abs(own).max():
+            for k, span in guarded:
+                if (gain[:, span] * (u[:, span] < 0)).min() < -_NOISE * np.abs(gain[:, span]).max():
                     self.allow_negative(k)
-                    return self.reaction(form, rate, u, source)
+                    return self.continued(places, rate, u, source)
             result += result - rate(mirrored)
         if not np.isfinite(magnitude(result)):
             self.mended = True
-            inside = np.hstack([self.within(k, u[:, span]) for k, span in enumerate(spans)])
+            inside = np.hstack([self.within(k, u[:, span]) for k, span in places])
             result = np.where(np.isnan(result), rate(inside), result)
         return result
 

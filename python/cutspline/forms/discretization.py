@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import scipy
@@ -12,7 +12,7 @@ from .._arrays import Bools, Floats, Ints
 from .._cached import cached_property
 from .._log import stage
 from ..model import data
-from ..model.conditions import Condition, Robin
+from ..model.conditions import Condition, PointInflow, Robin
 from ..model.contacts import Link
 from ..model.data import Values
 from ..model.diffusivity import Tensor
@@ -49,6 +49,9 @@ class Site:
             return None
         velocity = velocity_at(problem, self.x, self.y, 0.0 if self._timed else None)
         return velocity if velocity.any() or velocity_varies(problem) else None
+
+    def datum(self, name: str) -> Any:
+        return self.part.source if name == "source" else getattr(self.part.problem, name)
 
     def velocity_at(self, t: float | None) -> Floats | None:
         if not velocity_varies(self.part.problem):
@@ -244,6 +247,16 @@ class Discretization(abc.ABC):
                     Patch(law, index, rule, side, beyond, slice(start, start + len(rule.weights)))
                 )
                 start += len(rule.weights)
+            for source in part.points:
+                point = np.array([source.position])
+                rule = BoundaryRule(site.space.cut.locate(point), point, np.ones(1), np.eye(1, 2))
+                side = Side(site, rule.element, point, rule.normals)
+                patches.append(
+                    Patch(
+                        PointInflow(source.strength), -1, rule, side, None, slice(start, start + 1)
+                    )
+                )
+                start += 1
         return patches
 
     @cached_property
@@ -263,7 +276,7 @@ class Discretization(abc.ABC):
         self, site: Site, name: str, t: float | None, offset: Sequence[float] = ()
     ) -> Values:
         x, y = data.columns(site.rule.points + offset) if offset else (site.x, site.y)
-        return data.evaluate(name, getattr(site.part.problem, name), x, y, t)
+        return data.evaluate(name, site.datum(name), x, y, t)
 
     def field(self, name: str, t: float | None = None) -> Floats:
         """Every part's "source" or "initial" at its points."""

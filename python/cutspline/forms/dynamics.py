@@ -1,4 +1,7 @@
-"""A problem discretized in space, as implicit methods see it: M rate = F(t, u)."""
+"""A problem discretized in space, as implicit methods see it: M rate = F(t, u).
+
+M holds each part's inertia, so that shifts and rates of growth are free of its capacity.
+"""
 
 import abc
 import contextlib
@@ -11,10 +14,12 @@ import numpy as np
 from .._arrays import Floats
 from ..errors import ConvergenceError
 from .admissible import Admissible, Times
-from .discretization import Discretization, Patch, Site
+from .discretization import Discretization, Patch
+from .exchange import Exchange
 from .linear import LinearProblem
 from .reaction import Jacobian, Reaction
 
+Crossings = Sequence[Callable[[Floats], Floats]]
 _BEYOND = 3.0  # times its error, by which a solution may overshoot
 _DIFFERENCE = 1e-7  # of the solution's size: about the root of round-off
 
@@ -54,22 +59,40 @@ class Dynamics(abc.ABC):
         self.form = form
         self.admissible = admissible or Admissible(form)
         self.reaction = Reaction(form) if form.layout.reacts else None
-        self.nonlinear = form.layout.reacts or form.layout.diffusivity_needs_solution
+        self.needs_rate = any(part.capacity.needs_solution for part in form.layout.parts)
+        self.nonlinear = form.layout.nonlinear or self.needs_rate
+        self.changes = self.nonlinear or form.varying  # whether the Jacobian does
+        self.exchanges: list[Exchange] = []
+        self._places = [(k, site.span) for k, site in enumerate(form.sites)]
 
     @abc.abstractmethod
     def forcing(self, times: Times) -> Forcing: ...
 
     @abc.abstractmethod
     def linearize(
-        self, t: float | None, u: Floats, shifts: Sequence[float], cautious: bool = False
+        self,
+        t: float | None,
+        u: Floats,
+        shifts: Sequence[float],
+        cautious: bool = False,
+        rate: Floats | None = None,
     ) -> Linearization:
         """A `cautious` one reckons with a diffusivity that is about to rise."""
 
     @abc.abstractmethod
     def correction(
-        self, linear: Linearization, forcing: Forcing, rows: Floats, rates: Floats, before: Floats
+        self,
+        linear: Linearization,
+        forcing: Forcing,
+        rows: Floats,
+        rates: Floats,
+        before: Floats,
+        crossings: Crossings = (),
     ) -> Floats:
-        """The response to F - M rate, for each row. Regularization pulls towards `before`."""
+        """The response to F - M rate, for each row. Regularization pulls towards `before`.
+
+        `crossings` take the second region's flux to the first one's, for each Exchange.
+        """
 
     def linearized_load(
         self, linear: Linearization, forcing: Forcing, u: Floats, change: Floats
@@ -122,7 +145,7 @@ class Dynamics(abc.ABC):
     def parts(self) -> list[slice]: ...
 
     def require_admissible(self, t: float | None, u: Floats, errors: Floats) -> None:
-        """Raises if u is well beyond these errors at values where a function of it is not defined."""
+        """Raises if, by more than these errors, u has values at which a function of it fails."""
         form, admissible, (t,) = self.form, self.admissible, self.times([t])
         if not admissible.mended:
             return
@@ -132,20 +155,35 @@ class Dynamics(abc.ABC):
             beyond = own - admissible.within(k, own)
             margin = _BEYOND * errors[k] / np.sqrt(site.rule.weights.mean())
             values[site.span] = own = own - np.clip(beyond, -margin, margin)
-            site.part.diffusivity.nonnegative(
-                site.x, site.y, t, np.abs(own) if admissible.positive[k] else own
-            )
+            own = np.abs(own) if admissible.positive[k] else own
+            site.part.diffusivity.nonnegative(site.x, site.y, t, own)
+            if site.part.capacity.varies:
+                site.part.capacity.require_positive(site.x, site.y, own)
         if self.reaction is not None and np.isnan(self.reaction(values, t)).any():
             raise UndefinedReaction
 
-    def extremes(self, site: Site, t: float) -> tuple[float, float]:
-        """Of the values that the data up to just after t holds."""
-        with contextlib.suppress(ArithmeticError, ValueError):
-            self.admissible.note_boundary(
-                self.form, self.form.boundary(self.times([np.nextafter(t, np.inf)])[0])
-            )
-        k = self.form.sites.index(site)
-        return self.admissible.low[k], self.admissible.high[k]
+    def require_defined(self, u: Floats, t: float | None) -> None:
+        """Raises, and says where, if a reaction is not finite at these first values."""
+        if self.reaction is not None:
+            self.reaction(u, self.times([t])[0], checked=True)
+
+    def quickest_change(self, t: float) -> float:
+        """Within which a diffusivity of u stays much the same on this grid, after a sudden start."""
+        form, result, (when,) = self.form, np.inf, self.times([np.nextafter(t, np.inf)])
+        if form.layout.diffusivity_needs_solution:
+            with contextlib.suppress(ArithmeticError, ValueError):
+                self.admissible.note_boundary(form, form.boundary(when))
+        for k, site in enumerate(form.sites):
+            law, extremes = site.part.diffusivity, (self.admissible.low[k], self.admissible.high[k])
+            for u in extremes if law.needs_solution else ():
+                largest = (
+                    np.max(law.unchecked(site.x, site.y, when, u + 0 * site.x)[0])
+                    / site.part.inertia
+                )
+                if largest > 0:
+                    depth = site.widths.min() / site.space.degree**2
+                    result = min(result, (depth**2 / largest) ** (1 / site.part.order))
+        return float(result)
 
     def norms(self, embedded: Floats) -> Floats:
         """Of each row in each part."""
@@ -161,7 +199,7 @@ class Dynamics(abc.ABC):
         """The reaction, for rows of values at the form's points."""
         reaction = self.reaction
         assert reaction is not None
-        return self.admissible.reaction(self.form, lambda v: reaction.rows(v, times), u, source)
+        return self.admissible.continued(self._places, lambda v: reaction.rows(v, times), u, source)
 
     def steps(self, u: Floats) -> Floats:
         """For each part, of differences in u."""
@@ -177,13 +215,36 @@ class Dynamics(abc.ABC):
             lambda rows: self.rates(rows, [t] * len(rows)), u, self.steps(u)
         )
 
+    def activity_at(self, t: float | None, u: Floats) -> tuple[float, float, float]:
+        return self.activity(
+            self.jacobian(self.form.values(u), self.times([t])[0]) if self.reaction else None
+        )
+
     def activity(self, jacobian: Jacobian | None) -> tuple[float, float, float]:
         """The growth, pace and unevenness of a Linearization."""
+        sites = self.form.sites
         if jacobian is None:
-            return max(-min(float(np.min(site.decay)) for site in self.form.sites), 0), 0.0, 0.0
+            return max(max(-float(np.min(s.decay)) / s.part.inertia for s in sites), 0), 0.0, 0.0
+        inertias = np.array([site.part.inertia for site in sites])
+        inertia = (
+            inertias.repeat([len(site.x) for site in sites]) if np.ptp(inertias) else inertias[0]
+        )
+        between = None if jacobian.between is None else jacobian.between / inertias[:, None, None]
+        jacobian = Jacobian(jacobian.diagonal / inertia, between)
         coupled = jacobian.coupled()
         rises = jacobian.diagonal + coupled
-        growth = max(float((rises[site.span] - site.decay).max()) for site in self.form.sites)
+        growth = max(float((rises[s.span] - s.decay / s.part.inertia).max()) for s in sites)
+        if between is not None and growth > 0:
+            growth = min(growth, _largest_rate(jacobian, between))
         pace = np.abs(jacobian.diagonal) + coupled
-        uneven = max(np.ptp(rises[site.span]) for site in self.form.sites)
+        uneven = max(np.ptp(rises[site.span]) for site in sites)
         return max(growth, 0.0), float(pace.max()), float(max(uneven, np.max(coupled)))
+
+
+def _largest_rate(jacobian: Jacobian, between: Floats) -> float:
+    """Of two species, whichever of them diffusion holds back. An exchange has none."""
+    if len(between) > 2:
+        return np.inf
+    a, b = jacobian.diagonal.reshape(2, -1)
+    pair = np.maximum(between[0, 1] * between[1, 0], 0)
+    return float(((a + b) / 2 + np.sqrt((a - b) ** 2 / 4 + pair) - 1e-5 * np.abs(a + b)).max())

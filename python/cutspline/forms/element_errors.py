@@ -65,7 +65,7 @@ def element_errors(
     )
     local, decay, norms = [], [], np.empty((len(frames), len(form.sites), 2))
     for k, (errors, energies, ratio) in enumerate(_by_site(operator, shift, squares, *faces)):
-        if not form.timed and callable(form.sites[k].part.problem.source):
+        if not form.timed and callable(form.sites[k].part.source):
             missed = source_errors(form.sites[k], operator.tensors[k].mean, unit)
             ratio[:-2] = np.where(missed > errors[:-2], _SLOWEST, ratio[:-2])
             errors[:-2] += missed

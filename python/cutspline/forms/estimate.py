@@ -21,11 +21,14 @@ class Estimate:
     # For each site of elements, (frames, elements): what two more degrees multiply the error by.
     decay: list[Floats] | None = None
     floor: Floats | float = 0.0
+    plain: bool = True  # whether the errors are norms, and not weighted ones
 
     @cached_property
     def _sizes(self) -> Floats:
         """Regions make one field; species may differ in size and unit."""
-        sizes = np.maximum(self.norms.max(axis=2), self.floor)
+        sizes = np.maximum(
+            self.norms.max(axis=2) if self.plain else self.norms[:, :, 1], self.floor
+        )
         if self.form.layout.kind != "system":
             sizes[:] = np.hypot.reduce(sizes, axis=1, keepdims=True)
         return np.asarray(np.maximum(sizes, np.maximum(1e-14 * sizes.max(), _TINY)))
@@ -44,6 +47,14 @@ class Estimate:
         return [
             local / np.maximum(allowed[:, k, None], _TINY) for k, local in enumerate(self.local)
         ]
+
+    def weighted(self, weights: Floats) -> "Estimate":
+        """With each element's error in each frame times its weight."""
+        own = np.split(weights, np.cumsum([local.shape[1] for local in self.local])[:-1], axis=1)
+        local = [errors * weight for errors, weight in zip(self.local, own, strict=True)]
+        norms = self.norms.copy()
+        norms[:, :, 0] = np.column_stack([np.hypot.reduce(errors, axis=1) for errors in local])
+        return dataclasses.replace(self, local=local, norms=norms, plain=False)
 
     def judged(self, norms: Floats) -> "Estimate":
         """With errors that were measured otherwise, shared out as before."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._arrays import Floats, Ints
-from ..model.conditions import Dirichlet, Flux, Neumann, Robin
+from ..model.conditions import Dirichlet, Flux, Neumann, PointInflow, Robin
 from ..model.contacts import Link
 from ..model.data import Values, columns
 from ..model.problem import velocity_at
@@ -34,6 +34,10 @@ def face_errors(
     elements, count = faces.elements, len(depths)
     squares = (mixing @ operator.mismatch(coefficients, boundary)) ** 2
     for patch, rows in faces.rows.items():
+        if patch.beyond and any(
+            s.site.part.diffusivity.vanishes for s in (patch.side, patch.beyond)
+        ):
+            squares[:, rows] = 0  # nothing joins the two sides
         squares[:, rows] *= _damping(patch.side, patch.rule, depths[elements[rows, 0]])
         if patch.beyond is None:
             squares[:, rows] *= _swept(operator, patch.side, depths[elements[rows, 0]])
@@ -107,7 +111,9 @@ def _slope_misfits(
     for side, rule in form.insulated:
         inflow, across = flux(side)
         yield side, rule, inflow / across, 0.0
-    for patch in (patch for patch in form.patches if not isinstance(patch.law, Dirichlet)):
+    for patch in (
+        patch for patch in form.patches if not isinstance(patch.law, Dirichlet | PointInflow)
+    ):
         side, law, given = patch.side, patch.law, boundary[:, patch.span]
         inflow, across = flux(side)
         if isinstance(law, Flux):
@@ -118,7 +124,9 @@ def _slope_misfits(
             transfer = patch.transfer(operator.t)
             excess = side.samples.values(coefficients[:, side.site.dofs]) - given
             yield side, patch.rule, (inflow + transfer * excess) / across, transfer / across
-        elif isinstance(law, Link) and patch.beyond is not None:
+        elif (
+            isinstance(law, Link) and patch.beyond is not None and law not in form.layout.exchanges
+        ):
             partition, (far_inflow, far_across) = law.law.partition, flux(patch.beyond)
             ratio = partition * form.scales[law.second] / form.scales[law.first]
             # Both sides take up the misfit together, in the first one's units.

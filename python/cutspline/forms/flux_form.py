@@ -5,7 +5,7 @@ element, and Juntunen and Stenberg's blend towards Robin's law.
 """
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from .galerkin import Galerkin
 
 _PENALTY = 2.0  # times the least that is stable, which leaves an element half of its stiffness
 _OUTSIDE = 0.25  # of the diffusivity beyond a face, which lets a dry element get wet
-# In a cautious Jacobian, the least diffusivity as a share of the largest in the element or beside it.
+# In a cautious Jacobian, the least diffusivity over the largest in the element or beside it.
 _WITHIN, _BESIDE = 0.7, 0.3
 _INSULATING = 1e200  # the resistance of a Robin condition with no transfer
 _FLOOR = 1e-2  # of its largest value, the least diffusivity that the estimate reckons with
@@ -66,7 +66,23 @@ class FluxForm:
             self._weights * (np.arange(start[-1]) < self._far.stop) + 1e-300
         )
         # The margin keeps round-off from deciding between equals.
-        nearer = 0.99 * bound[self._shared] <= bound[self._far] / self._factor**2
+        laws = [part.diffusivity for part in form.layout.parts]
+        known = np.take(
+            [
+                0.0 if d.vanishes else np.nan if d.constant is None else d.constant.mean
+                for d in laws
+            ],
+            part,
+        )
+        softer = np.nan_to_num(
+            (known[self._shared] + 1e-300) / (known[self._far] + 1e-300), nan=1.0
+        )
+        softer[(known[self._shared] == 0) & (known[self._far] != 0)] = 0
+        softer[(known[self._shared] != 0) & (known[self._far] == 0)] = 1e100
+        nearer = 0.99 * softer * bound[self._shared] <= bound[self._far] / self._factor**2
+        for exchange in form.exchanges:  # the flux must be the second region's
+            own = faces.rows[exchange.patch]
+            nearer[(own.start <= self._shared) & (self._shared < own.stop)] = False
         self._shares = np.ones(len(bound))  # of each side's flux in the face's
         self._shares[self._shared] = nearer = _by_face(faces.elements[self._shared], nearer)
         self._shares[self._far] = ~nearer / self._factor
@@ -129,6 +145,8 @@ class FluxForm:
         result = np.zeros_like(jets)
         result[0, :, near], result[1, :, near] = -inflow, -misfit
         result[0, :, far] = -self._factor * inflow[:, shared]
+        for exchange, ratio in zip(self.form.exchanges, moments.ratios, strict=False):
+            result[0, :, self._spans[exchange.patch]] *= ratio
         result[1, :, far] = -misfit[:, shared]
         if self._tensors:
             result[2] = result[1] * self._shares * tilt
@@ -165,7 +183,7 @@ class FluxForm:
     ) -> None:
         """By differences at each point, with each part's `steps` in u."""
         form = self.form
-        symmetric = not (self._flows or form.layout.diffusivity_needs_solution)
+        symmetric = not (self._flows or form.exchanges or form.layout.diffusivity_needs_solution)
         symmetric &= not (self._tensors and any(isinstance(p.law, Neumann) for p in self._given))
         jets, every = volume.evaluate(coefficients[None]), np.arange(form.points)
         step = np.repeat(steps, [len(site.x) for site in form.sites])
@@ -196,7 +214,7 @@ class FluxForm:
         step: Floats,
         groups: list[Ints],
     ) -> Floats:
-        """The axes are the group of points that moves, its entry, the term's entry and the point."""
+        """By the group of points that moves, its entry, the term's entry and the point."""
         count = len(jets)
         moved = jets.repeat(1 + len(groups) * count, axis=1)
         # The terms are linear in the slopes, where a long step loses nothing to round-off.
@@ -231,7 +249,7 @@ class FluxForm:
         result = values[:, self._near]
         result[:, : faces.with_data] -= faces.held_data(boundary)
         result[:, self._shared] += self._factor * values[:, self._far]
-        return result * np.sqrt(self._weights[self._near])
+        return np.asarray(result * np.sqrt(self._weights[self._near]))
 
 
 class Moments:
@@ -240,6 +258,7 @@ class Moments:
     def __init__(self, flux: FluxForm, times: Times, boundary: Floats) -> None:
         form, faces, count = flux.form, flux.form.faces, len(flux._weights)
         self.times, self.boundary = times, boundary
+        self.ratios: Sequence[float] = ()  # of each Exchange, in a Jacobian
         self.floors: Floats | None = None  # of the diffusivity in each element
         self.held = np.zeros((len(times), len(faces.factor)))
         self.held[:, : faces.with_data] = faces.held_data(boundary)
@@ -267,13 +286,13 @@ class Moments:
             for site in form.sites
         ]
         self.entering = np.zeros((len(times), count))
-        for site, (own, x, y) in zip(form.sites, flux._groups, strict=True):
+        for site, (points, x, y) in zip(form.sites, flux._groups, strict=True):
             for row, t in zip(
                 self.entering, times if site.velocity is not None else (), strict=False
             ):
-                row[own] = -(velocity_at(site.part.problem, x, y, t) * flux._normals[own]).sum(
-                    axis=1
-                )
+                row[points] = -(
+                    velocity_at(site.part.problem, x, y, t) * flux._normals[points]
+                ).sum(axis=1)
         self.entering = np.maximum(self.entering, 0) * flux._scales
         self.entering[:, flux._near] *= resistance == 0
         self.entering[:, flux._far] *= resistance[:, flux._shared] == 0
@@ -318,7 +337,7 @@ class FrozenFlux:
 
 
 def _by_face(elements: Ints, votes: Bools) -> Bools:
-    """What most points between the same two elements say. One choice keeps their block's rank low."""
+    """What most points between two elements say. One choice keeps their block's rank low."""
     _, face = np.unique(elements @ [elements.max(initial=0) + 1, 1], return_inverse=True)
     return np.asarray((np.bincount(face, votes - 0.5) >= 0)[face])
 

@@ -1,7 +1,7 @@
 """Galerkin's method on elements that are joined weakly, by Nitsche's terms on their faces."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ..space.pieces import Pieces
 from ..space.projection import correct_projection
 from ..space.quadrature import BoundaryRule
 from ..space.space import Space
+from ..space.transfer import Transfer
 from .discretization import Side, Site
 from .galerkin_operator import FaceList, GalerkinOperator, elements_of
 from .plan import ElementPlan, require_memory
@@ -42,9 +43,17 @@ class Galerkin(WeakForm):
         if earlier is not None and earlier.cut.grid is plan.grid:
             cut = earlier.cut
         else:
-            cut = CutCells(self.layout.parts[part].arcs, plan.grid, separate=True)
+            cut = CutCells(
+                self.layout.parts[part].arcs,
+                plan.grid,
+                separate=True,
+                revolved=self.layout.axisymmetric,
+            )
         singular = plan.singularities[part]
-        extra = _NONLINEAR_POINTS * self.layout.diffusivity_needs_solution
+        extra = _NONLINEAR_POINTS * (
+            self.layout.diffusivity_needs_solution
+            or any(p.capacity.varies for p in self.layout.parts)
+        )
         return FittedElements(
             cut, plan.degrees, singular, plan.digits, plan.threads, earlier, extra
         )
@@ -74,7 +83,9 @@ class Galerkin(WeakForm):
 
     @cached_property
     def scaled_weights(self) -> Floats:
-        return self.weights * np.repeat(self.scales, [len(site.x) for site in self.sites])
+        return np.asarray(
+            self.weights * np.repeat(self.scales, [len(site.x) for site in self.sites])
+        )
 
     @cached_property
     def owners(self) -> Ints:
@@ -89,6 +100,16 @@ class Galerkin(WeakForm):
         require_memory(8.0 * (1 + len(directions)) * sizes[element].sum())
         joined = core.Elements.joined([space.native for space in spaces])
         return core.JetPoints(joined, element, points, directions, self.plan.threads)
+
+    def transfer_from(self, old: "Galerkin") -> Callable[[Floats], Floats]:
+        """The projection of rows of coefficients, which keeps their integrals."""
+        pairs = [
+            (elements_of(a), elements_of(b)) for a, b in zip(old.sites, self.sites, strict=True)
+        ]
+        maps = {pair: Transfer(*pair) for pair in dict.fromkeys(pairs)}
+        return lambda rows: np.hstack(
+            [maps[pair](rows[:, site.dofs]) for pair, site in zip(pairs, old.sites, strict=True)]
+        )
 
     def apply_mass(self, coefficients: Floats | float) -> Floats:
         return self.mass * coefficients
@@ -107,7 +128,7 @@ class Galerkin(WeakForm):
         values = super().sample(site, name, t)
         if not isinstance(values, np.ndarray):
             return values
-        function = functools.partial(_at_points, name, getattr(site.part.problem, name), t)
+        function = functools.partial(_at_points, name, site.datum(name), t)
         accuracy = 10**-self.plan.digits
         projected = correct_projection(elements_of(site), function, values, accuracy)
         self.doubt = max(self.doubt, projected.doubt)

@@ -109,8 +109,12 @@ class GalerkinOperator:
             self._add_stiffness(site, tensor)
         table = np.zeros((len(faces.factor), _COLUMNS))
         table[:, _FACTOR] = faces.factor
-        for span, face, patch in itertools.zip_longest(faces.spans, faces.sides, faces.held):
-            self._describe(table[span], *face, patch)
+        for k, (span, (near, far, weights)) in enumerate(
+            zip(faces.spans, faces.sides, strict=True)
+        ):
+            self._describe(
+                table[span], near, far, weights, faces.held[k] if k < len(faces.held) else None
+            )
         spaces = [elements_of(site).native for site in form.sites]
         self._faces = core.Faces(
             spaces, faces.elements, table, faces.with_data, form.plan.threads, self.matrix
@@ -172,6 +176,8 @@ class GalerkinOperator:
             table[:, _POINTS[k]] = side.points
             table[:, _CONORMALS[k]] = self._scale[site] * partition**k * tensor.times(near.normals)
         if isinstance(law, Link) and far is not None:
+            if law in self.form.layout.exchanges:  # the flux must be the second region's
+                table[:, _CONORMALS[0]] = 0
             table[:, _RESISTANCE] = law.law.resistance / (self._scale[far.site] * partition)
         elif isinstance(law, Robin) and patch is not None:
             with np.errstate(divide="ignore"):
@@ -235,8 +241,24 @@ class GalerkinOperator:
             load += step.height(boundary) * step.load
         return load
 
-    def prepare(self, shift: Sequence[Values], scale: Sequence[float]) -> "GalerkinSolver":
+    def exchanged(self, rows: Floats, boundary: Floats) -> list[Floats]:
+        """For each Exchange, the second region's flux times the weights."""
+        found = self._faces.outflow(rows, self.face_list.held_data(boundary))
+        return [found[:, self.face_list.rows[own.patch]] / own.scale for own in self.form.exchanges]
+
+    def add_exchanges(self, ratios: Sequence[float], matrix: "core.BlockMatrix") -> None:
+        """For fluxes out of the first regions that are these multiples of those."""
+        factors = np.zeros(self.face_list.with_data)
+        for own, ratio in zip(self.form.exchanges, ratios, strict=True):
+            factors[self.face_list.rows[own.patch]] = ratio - 1
+        self._faces.add_outflow(factors, matrix)
+
+    def prepare(
+        self, shift: Sequence[Values], scale: Sequence[float], ratios: Sequence[float] = ()
+    ) -> "GalerkinSolver":
         matrix, uniform = self.matrix, []
+        if len(ratios):
+            self.add_exchanges(ratios, matrix := matrix.copy())
         for site, density in zip(self.form.sites, shift, strict=True):
             if isinstance(density, np.ndarray):
                 matrix = matrix.copy() if matrix is self.matrix else matrix

@@ -166,7 +166,7 @@ def _floating(form: Discretization, operator: Operator, shift: Sequence[Values])
     if found is None:
         return None
     slowest = min(float(np.min(tensor.mean)) for tensor in operator.tensors) / form.layout.size**2
-    return Floating(found[0], _ANCHOR * slowest * found[1], form.weights)
+    return Floating(found[0], np.where(found[1], _ANCHOR * slowest, 0.0), form.weights)
 
 
 def free_bodies(

@@ -74,7 +74,7 @@ def assess(
 def lingering(site: Site, tensor: Tensor, shift: float) -> Floats:
     """What is left of waves too short for the grid: with memory they never wholly fade."""
     age = tensor.mean * (2 * np.pi / np.maximum(*site.widths.T)) ** 2 / shift
-    return np.asarray(np.exp(-np.minimum(age / 4, 300)) + (1 - site.part.problem.order) / (4 + age))
+    return np.asarray(np.exp(-np.minimum(age / 4, 300)) + (1 - site.part.order) / (4 + age))
 
 
 def _wavenumber(form: Discretization, site: Site) -> Floats | float:

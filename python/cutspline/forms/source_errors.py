@@ -15,7 +15,7 @@ _WAVE = 2.0
 
 def source_errors(site: Site, diffusivity: Values, unit: float) -> Floats:
     """Squared, for each element. The highest modes alone show only a third of them."""
-    space, source = elements_of(site), site.part.problem.source
+    space, source = elements_of(site), site.part.source
     values = data.evaluate("source", source, site.x, site.y)
     if not isinstance(values, np.ndarray):
         return np.zeros(len(space.degrees))

@@ -30,7 +30,7 @@ class Sources:
         self._moving = [
             _Moving(form, site)
             for site in form.sites
-            if form.timed and data.takes_time("source", site.part.problem.source)
+            if form.timed and data.takes_time("source", site.part.source)
         ]
         self._fixed: tuple[Floats | None, Floats | float] | None = None
 
@@ -78,7 +78,7 @@ class _Moving:
 
     def correct(self, times: Times, values: Floats, missed: Floats, loads: Floats) -> None:
         """Mends the `loads` of the values, of which polynomials have `missed` so much."""
-        site, space, count = self.site, self._space, len(self._space.degrees)
+        site, count = self.site, len(self._space.degrees)
         sizes = np.abs(values)
         strongest = len(times) - 1 - int(sizes.max(axis=1)[::-1].argmax())
         own, lost, strong = (
@@ -129,5 +129,5 @@ class _Moving:
 def _sampled(site: Site, x: Floats, y: Floats, times: Times) -> Floats:
     result = np.empty((len(times), len(x)))
     for row, t in zip(result, times, strict=True):
-        row[:] = data.evaluate("source", site.part.problem.source, x, y, t)
+        row[:] = data.evaluate("source", site.part.source, x, y, t)
     return result

@@ -1,4 +1,4 @@
-"""Corrections on splines, whose rows are solved by least squares and have no residual of their own."""
+"""Corrections on splines, whose least-squares rows have no residual of their own."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from .._arrays import Floats
 from .._cached import cached_property
 from .admissible import Times
 from .discretization import Patch
-from .dynamics import Dynamics, Forcing, Linearization
+from .dynamics import Crossings, Dynamics, Forcing, Linearization
 from .linear import LinearProblem
 from .reaction import Jacobian
 
@@ -45,7 +45,12 @@ class SplineDynamics(Dynamics):
         return Forcing(times, np.array([form.field("source", t) for t in times]), boundary, {})
 
     def linearize(
-        self, t: float | None, u: Floats, shifts: Sequence[float], cautious: bool = False
+        self,
+        t: float | None,
+        u: Floats,
+        shifts: Sequence[float],
+        cautious: bool = False,
+        rate: Floats | None = None,
     ) -> Linearization:
         form, (t,) = self.form, self.times([t])
         jacobian = held = None
@@ -72,7 +77,13 @@ class SplineDynamics(Dynamics):
         )
 
     def correction(
-        self, linear: Linearization, forcing: Forcing, rows: Floats, rates: Floats, before: Floats
+        self,
+        linear: Linearization,
+        forcing: Forcing,
+        rows: Floats,
+        rates: Floats,
+        before: Floats,
+        crossings: Crossings = (),
     ) -> Floats:
         form, solver, loads = self.form, linear.solver, forcing.source
         assert loads is not None

@@ -15,10 +15,11 @@ from ..model.symmetry import region_weights
 from ..space.pieces import Pieces, divided_at
 from ..space.quadrature import BoundaryRule
 from .discretization import Discretization, LinearSolver, Operator, Side, Site
+from .exchange import Exchange, exchanges_of
 
 
 def _insulates(law: Condition | Link) -> bool:
-    return isinstance(law, Flux) and law.inflow == 0
+    return type(law) is Flux and law.inflow == 0
 
 
 class WeakSolver(LinearSolver, Protocol):
@@ -41,6 +42,10 @@ class WeakForm(Discretization):
     @cached_property
     def scales(self) -> list[float]:
         return region_weights(self.layout)
+
+    @cached_property
+    def exchanges(self) -> list[Exchange]:
+        return exchanges_of(self, self.scales)
 
     @cached_property
     def constant(self) -> Floats:

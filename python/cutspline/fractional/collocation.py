@@ -4,9 +4,10 @@ On each interval the function is known by its increments from the start to those
 this is the Radau IIA method (Hairer and Wanner, Solving Ordinary Differential Equations II, IV.5).
 """
 
+import copy
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from numpy.polynomial import legendre
 
 from .._arrays import Floats
 from .history import decay_rates
+from .spectrum import FASTEST, Recollection, Spectrum
 
 _FORGOTTEN = 36.0  # e-folds, after which nothing is left in double precision
 _SHORTEST = 1e-16  # of the run: the least lag for which the kernel is right
@@ -45,6 +47,8 @@ class Tableau:
     @functools.lru_cache(maxsize=64)  # noqa: B019 (there are only a few tableaus, kept for good)
     def derivative(self, order: float) -> Floats:
         """From the increments to the derivative that the interval itself causes."""
+        if order > 1:
+            return self.derivative(order - 1) @ self.derivative(1.0)
         ratios = np.array([math.gamma(k + 1) / math.gamma(k + 1 - order) for k in self._powers])
         return np.asarray(ratios * self.nodes[:, None] ** (self._powers - order) @ self._monomials)
 
@@ -121,20 +125,30 @@ class Memory:
         recent = (fading @ self._last_gains) @ self.increments[:, dofs]
         return np.asarray(recent + fading[:, : len(self.modes)] @ self.modes[:, dofs])
 
-    def accept(self, length: float, increments: Floats) -> None:
+    def accepted(self, length: float, increments: Floats) -> "Memory":
+        result = copy.copy(self)
         if len(self.rates):
             count = int(self.rates.searchsorted(_FORGOTTEN / length))
-            modes = self._last_gains[:count] @ self.increments
-            modes[: len(self.modes)] += self.modes[:count]
-            modes *= np.exp(-length * self.rates[:count, None])
-            self.modes, self._gains = modes, None
-        self.length, self.increments = length, increments
+            result.modes = self._last_gains[:count] @ self.increments
+            result.modes[: len(self.modes)] += self.modes[:count]
+            result.modes *= result.fading(length)
+        result.length, result.increments, result._gains = length, increments, None
+        return result
 
-    def add_step(self, age: float, height: Floats) -> None:
-        """The function jumped by `height` so long ago, before the last interval."""
-        self.modes = (
-            self.modes
-            + np.exp(-np.minimum(age * self.rates[: len(self.modes), None], 300)) * height
+    def fading(self, age: float) -> Floats:
+        """Of each stored mode."""
+        return np.exp(-np.minimum(age * self.rates[: len(self.modes), None], 300))
+
+    def spectrum(self) -> Spectrum:
+        count = int(self.rates.searchsorted(FASTEST / self.duration))
+        if not count:
+            return Spectrum(self.rates, np.zeros((0, 0)), self.modes, self.duration)
+        weights = np.hstack((self._last_gains, np.eye(len(self.rates), len(self.modes))))
+        return Spectrum(
+            self.rates[:count],
+            weights[:count],
+            np.vstack((self.increments, self.modes)),
+            self.duration,
         )
 
     def state(self) -> dict[str, Any]:
@@ -143,3 +157,93 @@ class Memory:
 
     def restore(self, state: dict[str, Any]) -> None:
         vars(self).update({name: state[name] for name in self.state()}, _gains=None)
+
+
+class Caputo:
+    """Sums of derivatives of some functions. An order above 1 acts on the rate, less one."""
+
+    def __init__(
+        self, scheme: Tableau, duration: float, accuracy: float, size: int, orders: Sequence[float]
+    ) -> None:
+        self._scheme = scheme
+        self.memory = Memory(scheme, duration, accuracy, size, fractional=min(orders) < 1)
+        self.rate = np.zeros(size)  # at the start of the next interval; kept only with the next
+        self.rate_memory = (
+            Memory(scheme, duration, accuracy, size, fractional=True) if max(orders) > 1 else None
+        )
+
+    def matrix(self, terms: Sequence[tuple[float, float]], length: float) -> Floats:
+        """From the increments at the nodes of the next interval."""
+        return sum(
+            weight * length**-order * self._scheme.derivative(order) for order, weight in terms
+        )  # type: ignore[return-value]
+
+    def past(self, terms: Sequence[tuple[float, float]], length: float, dofs: slice) -> Floats:
+        """What comes on top of that."""
+        result = np.zeros((self._scheme.stages, len(self.rate[dofs])))
+        if terms[0][0] < 1:
+            result += self.memory.recall(length, terms, dofs)
+        if reduced := [(order - 1, weight) for order, weight in terms if order > 1]:
+            assert self.rate_memory is not None
+            result += self.rate_memory.recall(length, reduced, dofs)
+            result -= self.matrix(reduced, length).sum(axis=1)[:, None] * self.rate[dofs]
+        return result
+
+    def accepted(self, length: float, increments: Floats) -> "Caputo":
+        result = copy.copy(self)
+        result.memory = self.memory.accepted(length, increments)
+        if self.rate_memory is not None:
+            rates = self._scheme.derivative(1.0) @ increments / length
+            result.rate, result.rate_memory = (
+                rates[-1],
+                self.rate_memory.accepted(length, rates - self.rate),
+            )
+        return result
+
+    def add_step(self, age: float, height: Floats, rate_height: Floats) -> None:
+        """The function and its rate jumped so long ago, before the last interval."""
+        memory = self.memory
+        memory.modes = memory.modes + memory.fading(age) * height
+        if (memory := self.rate_memory) is not None:
+            rates = memory.rates[: len(memory.modes), None]
+            memory.modes = memory.modes + memory.fading(age) * (rate_height - rates * height)
+
+    @property
+    def _memories(self) -> list[Memory]:
+        return [self.memory] if self.rate_memory is None else [self.memory, self.rate_memory]
+
+    def mapped(self, linear: Callable[[Floats], Floats]) -> "Caputo":
+        """With every function replaced by its image, as on another grid."""
+        result = copy.copy(self)
+        result.memory, result.rate_memory = copy.copy(self.memory), copy.copy(self.rate_memory)
+        blocks = [
+            self.rate[None],
+            *(rows for m in self._memories for rows in (m.increments, m.modes)),
+        ]
+        moved = iter(np.split(linear(np.vstack(blocks)), np.cumsum(list(map(len, blocks)))))
+        result.rate = next(moved)[0]
+        for memory in result._memories:
+            memory.increments, memory.modes = next(moved), next(moved)
+        return result
+
+    def recollection(self) -> "Recollection":
+        return Recollection(
+            [memory.spectrum() for memory in self._memories],
+            self.rate if self.rate_memory else None,
+        )
+
+    def recollect(self, past: "Recollection", linear: Callable[[Floats], Floats]) -> None:
+        """Goes on from an earlier run, whose functions `linear` takes to these."""
+        for memory, spectrum in zip(self._memories, past.spectra, strict=False):
+            if len(memory.rates) and len(spectrum.rates):
+                memory.modes = spectrum.weights_at(memory.rates) @ linear(spectrum.rows)
+        if past.rate is not None:
+            self.rate = linear(past.rate[None])[0]
+
+    def state(self) -> dict[str, Any]:
+        return {"rate": self.rate, "memories": [memory.state() for memory in self._memories]}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.rate = state["rate"]
+        for memory, own in zip(self._memories, state["memories"], strict=True):
+            memory.restore(own)

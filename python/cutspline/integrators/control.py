@@ -12,8 +12,8 @@ from ..forms.dynamics import Linearization
 from ..model.conditions import Dirichlet, Robin
 from .laplace import FLOOR
 
-# At its end, an interval's error is about this share of the largest one inside it, at order 1,
-# where Radau's points are superconvergent, and at low orders. Both are measured in tests/test_radau.py.
+# At its end, an interval's error is about this share of the largest one inside it: at order 1,
+# where Radau's points are superconvergent, and at low orders. Fitted to bench/estimates.py.
 _AT_END = 0.05, 0.35
 
 _STEP_SHARE = 0.25  # of the aim, for the end of each interval; only a few of them add up
@@ -36,7 +36,7 @@ class Aims:
 
     def next_watched(self, t: float) -> float:
         return float(
-            self.watched[min(self.watched.searchsorted(t, "right"), len(self.watched) - 1)]
+            self.watched[min(int(self.watched.searchsorted(t, "right")), len(self.watched) - 1)]
         )
 
     def within(self, start: float, end: float) -> slice:
@@ -46,12 +46,19 @@ class Aims:
 
 def passage(form: Discretization, duration: float) -> float:
     """Until the flow has flushed the shape; 0 if diffusion is quicker."""
-    speeds = [np.abs(site.velocity).max() for site in form.sites if site.velocity is not None]
+    if any(part.order > 1 for part in form.layout.parts):
+        return duration  # waves carry them too
+    speeds = [
+        np.abs(site.velocity).max() / site.part.inertia
+        for site in form.sites
+        if site.velocity is not None
+    ]
     if not speeds:
         return 0.0
     size, speed = form.layout.size, float(max(speeds))
     tensors = [part.diffusivity.constant for part in form.layout.parts]
-    if speed and all(d is not None and 10 * d.mean > speed * size for d in tensors):
+    inertia = max(part.inertia for part in form.layout.parts)
+    if speed and all(d is not None and 10 * d.mean > inertia * speed * size for d in tensors):
         return 0.0
     open_ended = any(isinstance(patch.law, Dirichlet | Robin) for patch in form.patches)
     return min(size / speed, duration) if open_ended and speed else duration
@@ -65,16 +72,15 @@ class Control:
     ) -> None:
         self.aims, self._species, self._power = aims, species, 1 / (len(nodes) + 1)
         self.nodes = nodes
-        self._lowest, self._highest = min(orders), max(orders)
-        self.at_end = float(np.interp(self._lowest, (0.5, 1), _AT_END[::-1]))
+        self._highest = max(orders)
+        self.at_end = float(np.interp(max(abs(order - 1) for order in orders), (0, 0.5), _AT_END))
         self.peak, self.anticipated = norms, 0 * norms
         self.passage = 0.0  # the time for which a flow carries errors along; they add up in it
         self.origin = 0.0  # the last sudden start
         self.slack = 1.0  # by which the aims are given up, where the grid cannot meet them
         self.last = np.zeros(2)  # length and excess
-        self.speed = self.grid_error = 0.0
+        self.grid_error = 0.0
         self.instability = 0.0  # the rate at which errors grow by themselves
-        self.carried = np.zeros((2, len(norms)))  # errors that stay, and that grow with the speed
 
     def state(self) -> dict[str, Any]:
         names = (
@@ -83,10 +89,8 @@ class Control:
             "origin",
             "slack",
             "last",
-            "speed",
             "grid_error",
             "instability",
-            "carried",
         )
         return {name: getattr(self, name) for name in names}
 
@@ -158,24 +162,3 @@ class Control:
         if self.instability * wanted**self._highest > (most := _EFOLDS * len(self.nodes)):
             return float(max((most / self.instability) ** (1 / self._highest), length / 2))
         return float(wanted)
-
-    def accumulate(
-        self, length: float, growth: float, speed: float, shrinkage: Floats, error: Floats
-    ) -> None:
-        """A reaction magnifies errors as it does the rate of change, which is such a disturbance."""
-        limit = math.exp(
-            min(length * growth ** (1 / self._highest), 50)
-            if growth * length**self._highest < 50
-            else 50
-        )
-        gain = min(speed / self.speed, limit) if self.speed else 1.0
-        self.speed = speed
-        if self.passage and not growth:
-            gain *= math.exp(-length / self.passage)
-        staying, growing = self.carried
-        self.carried = np.array(
-            [
-                np.hypot(shrinkage * staying, error),
-                gain * growing + error * (growth + self.passage > 0),
-            ]
-        )

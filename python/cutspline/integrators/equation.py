@@ -58,7 +58,7 @@ def needs_residual(count: int) -> bool:
 class Equation:
     def __init__(self, form: Discretization) -> None:
         self.form = form
-        self.orders = [site.part.problem.order for site in form.sites]
+        self.orders = [site.part.order for site in form.sites]
         self.reaction = Reaction(form) if form.layout.reacts else None
         self.initial_values = form.field("initial")
         self.initial = (
@@ -85,7 +85,7 @@ class Equation:
 
     @cached_property
     def _source(self) -> Sampler:
-        sources = [(s.span, "source", s.part.problem.source, s.x, s.y) for s in self.form.sites]
+        sources = [(s.span, "source", s.part.source, s.x, s.y) for s in self.form.sites]
         return Sampler(functools.partial(self.form.field, "source"), sources)
 
     def source(self, t: float) -> Floats:
@@ -260,6 +260,7 @@ class Equation:
             ]
         if self.form.plan.rows not in ("energy", "elements"):
             cures.append("use the default method (collocation is unstable for short steps)")
+        t += self.form.layout.start
         error = BlowUpError(
             f"the run blew up at t = {t:.6g}. If the true solution stays bounded, "
             f"{', or '.join(cures)}. "

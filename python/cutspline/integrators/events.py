@@ -9,7 +9,8 @@ from .._arrays import Floats
 from ..forms.discretization import Discretization
 from ..forms.reaction import Reaction
 from ..model import data
-from ..model.conditions import Condition, Robin
+from ..model.binding import names_time
+from ..model.conditions import Condition, Reactive, Robin
 from ..model.problem import velocity_at, velocity_varies
 from .linear_terms import unchecked
 from .signals import Inseparable, Signal, first_breaks, fit_signal
@@ -27,9 +28,12 @@ def find_events(
     form: Discretization, initial: Floats, stops: Sequence[float], outputs: Floats, accuracy: float
 ) -> tuple[dict[float, int], float | None]:
     """The kind of event at each time, with the `stops`; and when the data is strongest."""
-    events, strongest = dict.fromkeys(stops, JUMP), None
+    knots = form.layout.knots
+    knots = knots[(knots > 0) & (knots < stops[-1])]
+    knots = knots[np.abs(knots[:, None] - stops).min(axis=1) > 1e-12 * stops[-1]]
+    events, strongest = dict.fromkeys(knots.tolist(), KINK) | dict.fromkeys(stops, JUMP), None
     # Much data is singular at the start, where intervals are short anyway.
-    breaks = first_breaks(stops)
+    breaks = first_breaks(stops, knots)
     breaks[0] = min(_START * outputs[0], breaks[1] / 2)
     for sample in _samplers(form, initial, stops[-1]) if form.timed else ():
         try:
@@ -47,17 +51,22 @@ def find_events(
 
 def _samplers(form: Discretization, initial: Floats, duration: float) -> Iterator[Sampler]:
     """Of all that depends on time. Functions of u are read somewhat beside its initial values."""
-    given = [("source", s.part.problem.source, s.x, s.y) for s in form.sites]
+    given = [("source", s.part.source, s.x, s.y) for s in form.sites]
     given += [(*p.law.given, *p.xy) for p in form.patches if isinstance(p.law, Condition)]
     for name, datum, x, y in given:
         if data.takes_time(name, datum):
             x, y = _some(x), _some(y)
             data.evaluate(name, datum, x, y, duration / 2)  # it names a wrong one
             yield unchecked(name, datum, x, y)
+    u = 0.83 * initial + 0.11 * (np.abs(initial).max() or 1.0)
     for patch in form.patches:
         if isinstance(patch.law, Robin) and patch.law.varying:
             yield patch.transfer
-    u = 0.83 * initial + 0.11 * (np.abs(initial).max() or 1.0)
+        if isinstance(patch.law, Reactive) and any(map(names_time, patch.law.givens.values())):
+            x, y = map(_some, patch.xy)
+            yield functools.partial(
+                patch.law.rate, np.full(len(x), u[patch.side.site.span].mean()), x, y
+            )
     for site in form.sites:
         x, y, own, law = _some(site.x), _some(site.y), _some(u[site.span]), site.part.diffusivity
         if law.needs_time:

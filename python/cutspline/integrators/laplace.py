@@ -13,10 +13,15 @@ import numpy as np
 from .._arrays import Floats
 from .._log import log, stage
 from ..errors import ConvergenceError
+from ..forms.galerkin_operator import GalerkinOperator
 from ..forms.weak import WeakForm, WeakSolver
 from ..fractional.contour import Complex, convolved, fading, hyperbola
+from ..fractional.spectrum import Recollection, Spectrum, spectral_rates
 from ..model.conditions import Dirichlet, Robin
+from ..model.layout import Layout
+from ..model.terms import symbol
 from .equation import Equation
+from .history import Crossed
 from .integrator import Integrator
 from .linear_terms import Input, LinearReaction, growth_rate, inputs
 from .signals import Inseparable
@@ -30,6 +35,18 @@ _FIRST_ROWS, _NEW_ROWS = 4, 4
 _MOST_ROWS = 500
 _MOST_WEIGHTS = 3e7  # times, nodes and inputs together
 _SAMPLED_NODES = 6  # of each factorization, whose residuals are looked at
+
+
+def has_contour(layout: Layout) -> bool:
+    """Whether, if its reaction is linear, the transform has all its poles on the real axis."""
+    if (
+        layout.varying
+        or layout.flows
+        or layout.reactive
+        or any(link.jump for link in layout.exchanges)
+    ):
+        return False
+    return not any(part.order > 1 or part.capacity.varies for part in layout.parts)
 
 
 class Trajectory:
@@ -50,7 +67,9 @@ class Trajectory:
         """`slack` gives an error that will do for a last solution, if its grid is poor."""
         self._slack = slack
         form = equation.form
-        if not isinstance(form, WeakForm) or form.varying or equation.drifts:
+        if not isinstance(form, WeakForm):
+            raise Inseparable
+        if not has_contour(form.layout):
             raise Inseparable
         self.form, self.times, self.first_breaks = form, times, breaks
         self._reaction = LinearReaction(form, stops[-1]) if equation.reaction else None
@@ -63,8 +82,11 @@ class Trajectory:
         self.breaks = [source.signal.breaks for source in given if source.signal is not None]
         given = [source for source in given if len(source.loads)]
         self.solvers: list[WeakSolver] = []
-        symmetric = self._jacobian is None or self._jacobian.between is None
-        space = Subspace(form, self._stiffness, symmetric=symmetric)
+        symmetric = (
+            self._jacobian is None or self._jacobian.between is None
+        ) and not form.exchanges
+        self._space = space = Subspace(form, self._stiffness, symmetric=symmetric)
+        self._transform: tuple[Complex, Complex, Complex] | None = None
         weights, changes = np.zeros((len(later), 0)), np.zeros((len(later), len(form.sites)))
         self._initial_norms = equation.part_norms(equation.initial[None])[0]
         self.floor = FLOOR * self._initial_norms
@@ -92,6 +114,29 @@ class Trajectory:
         if self._reaction is not None:
             self._reaction.verify(self.form.values(coefficients), float(self.times[k]))
         return coefficients
+
+    def recollection(self, k: int) -> tuple[Recollection, list[Crossed]]:
+        """At times[k]. A mode's transform is that of u' over s + rate."""
+        t, space, form = float(self.times[k]), self._space, self.form
+        rates = spectral_rates(t)
+        nodes, weighted = np.ones(1, dtype=complex), np.zeros((1, space.size))
+        if self._transform is not None:
+            nodes, transforms, solved = self._transform
+            weighted = np.einsum("nl,nlr->nr", transforms[k - len(self.times)], solved)
+        kernel, crossed = nodes / (nodes + rates[:, None]), []
+        weights = np.column_stack((-np.exp(-np.minimum(rates * t, 300)), (kernel @ weighted).real))
+        for exchange, outflows in zip(form.exchanges, space.outflows(), strict=True):
+            rule, own = (
+                exchange.patch.rule,
+                (kernel / symbol(exchange.second, nodes) @ weighted).real,
+            )
+            assert rule.stretches is not None
+            crossed.append(
+                Crossed(
+                    rule.stretches, rule.weights, Recollection([Spectrum(rates, own, outflows, t)])
+                )
+            )
+        return Recollection([Spectrum(rates, weights, self.rows[: 1 + space.size], t)]), crossed
 
     def _arrange(self, initial: Floats, basis: Floats, weights: Floats, given: list[Input]) -> None:
         """Rows for the initial values, for the basis, and for each shape of boundary data."""
@@ -124,9 +169,13 @@ class Trajectory:
             rate = site.decay - (self._jacobian.diagonal[site.span] if self._jacobian else 0.0)
             if isinstance(rate, np.ndarray) and np.ptp(rate) <= 1e-9 * np.abs(rate).max():
                 rate = float(rate.max())
-            shifts.append(s**site.part.problem.order + rate * (rate > 0))
+            shifts.append(symbol(site.part.terms, s) + rate * (rate > 0))
         with stage("factored %d unknowns for s = %.3g", self.form.unknowns, s):
-            return self.form.operator().prepare(shifts, [1.0] * len(shifts))
+            operator, ones = self.form.operator(), [1.0] * len(shifts)
+            if ratios := [float(exchange.ratio(s)) for exchange in self.form.exchanges]:
+                assert isinstance(operator, GalerkinOperator)
+                return operator.prepare(shifts, ones, ratios)
+            return operator.prepare(shifts, ones)
 
     def _settle(
         self, space: Subspace, nodes: Complex, transforms: Complex, loads: Floats, aims: Floats
@@ -136,15 +185,17 @@ class Trajectory:
         peaks = sizes.max(axis=1, keepdims=True)
         peaks = np.maximum(peaks, np.maximum(FLOOR * peaks.max(axis=0), 1e-300))
         shifts = _shifts(
-            np.abs(nodes), (sizes / peaks / aims[:, None, None]).max(axis=(0, 2)), space.orders[-1]
+            np.abs(nodes),
+            (sizes / peaks / aims[:, None, None]).max(axis=(0, 2)),
+            max(site.part.order for site in form.sites),
         )
         self.solvers += map(self._factor, shifts)
         nearest = np.abs(np.log(np.abs(nodes)[:, None] / shifts)).argmin(axis=1)
         starts, flat = [loads] * len(shifts), transforms.reshape(len(aims), -1)
-        rates = [shift**space.row_orders for shift in shifts]
+        rates = list(map(space.rates, shifts))
         weights, excesses = np.zeros((len(aims), 0)), [np.inf]
         # With one order, Krylov's chains are all that the residuals would point to.
-        chained = len(space.orders) == 1 and space.symmetric
+        chained = len(space.terms) == 1 and space.symmetric
         # Testing with the constant keeps a total exactly. Unless it is a mode, it breaks a chain.
         if not (chained and any(isinstance(p.law, Dirichlet | Robin) for p in form.patches)):
             space.add(form.constant[None])
@@ -171,6 +222,7 @@ class Trajectory:
             stuck = len(excesses) > 4 and excesses[-4] / 2 < excesses[-1] < 1e-9 / aims.min()
             if excesses[-1] < max(1, self._slack(weights[-1] @ space.basis) / aims[-1]) or stuck:
                 log.info("%d rows from %d factorizations hold the run", space.size, len(shifts))
+                self._transform = nodes, transforms, solved
                 return weights, _LEFT * changes
             if space.size > _MOST_ROWS:
                 raise Inseparable
@@ -212,7 +264,7 @@ def _transforms(
     waves, parts = fading(times[:, None] * nodes), []
     for source in given:
         if source.signal is None:
-            parts.append((waves * nodes**source.order)[:, :, None])
+            parts.append((waves * symbol(source.terms, nodes))[:, :, None])
         else:
             breaks, series = source.signal.divided(times)
             parts.append(convolved(nodes, breaks, series)[breaks.searchsorted(times) - 1])
@@ -236,7 +288,7 @@ def _directions(
     """The few loads that make up most of the residuals at these nodes."""
     some = slice(None, None, max(len(nodes) // _SAMPLED_NODES, 1))
     nodes, urgency, solved = nodes[some], urgency[some], solved[some]
-    urgency = urgency / np.abs(nodes[:, None]) ** space.orders[0]
+    urgency = urgency / np.abs(symbol(space.terms[0], nodes[:, None]))
     weighted = (urgency[:, :, None] * loads).reshape(-1, loads.shape[1])
     weights = (urgency[:, :, None] * solved).reshape(len(weighted), -1)
     residuals = space.residuals(nodes.repeat(len(loads)), weighted, weights)

@@ -14,6 +14,7 @@ from ..model import data
 from ..model.binding import bind
 from ..model.conditions import Condition
 from ..model.contacts import Link
+from ..model.terms import Terms
 from .signals import Inseparable, Signal, first_breaks, fit_signal, require_few_shapes
 
 _MOST_GROWTH = 4.0  # e-folds over the run; the contour would magnify its own error by more
@@ -29,7 +30,7 @@ class Input:
     loads: Floats
     boundary: Floats
     signal: Signal | None = None  # their weights in time; else there is one, switched on at 0
-    order: float = 0.0  # of the time derivative that the switching goes through
+    terms: Terms = ((0.0, 1.0),)  # the derivatives in time that the switching goes through
 
 
 class LinearReaction:
@@ -72,8 +73,10 @@ def growth_rate(form: WeakForm, jacobian: Jacobian | None, duration: float) -> f
         if ring or (pairs < 0).any() or (uneven & (both_ways > 0)).any():
             raise Inseparable
         rates = rates + np.sqrt(pairs)
+    roots = np.sqrt([site.part.terms[-1][1] for site in form.sites])  # other terms only slow it
+    rates = rates / np.outer(roots, roots)
     top = np.linalg.eigvalsh(rates)[-1] - 1e-9 * np.abs(rates).max()
-    orders = np.array([site.part.problem.order for site in form.sites])
+    orders = np.array([site.part.order for site in form.sites])
     if top > 0 and (top * duration**orders > _MOST_GROWTH**orders).any():
         raise Inseparable
     return float((max(top, 0.0) ** (1 / orders)).max())
@@ -96,11 +99,11 @@ def inputs(
         tuple[Site | Patch, Callable[[float], data.Values], Callable[[float], data.Values]]
     ] = []
     for site in form.sites:
-        datum, sample = site.part.problem.source, functools.partial(form.sample, site, "source")
+        datum, sample = site.part.source, functools.partial(form.sample, site, "source")
         if data.takes_time("source", datum):
             quick = unchecked("source", datum, site.x, site.y)
             require_few_shapes(
-                site.x, site.y, lambda x, y: unchecked("source", datum, x, y), stops[-1], accuracy
+                site.x, site.y, functools.partial(unchecked, "source", datum), stops[-1], accuracy
             )
             # A source too small for the site's own points is found only by the careful sample.
             missed = any(
@@ -126,16 +129,14 @@ def inputs(
 
     if source.any() or boundary.any():
         found.append(Input(load(source, boundary)[None], boundary[None]))
-    for order in dict.fromkeys(site.part.problem.order for site in form.sites):
-        own = np.concatenate(
-            [initial[s.dofs] * (s.part.problem.order == order) for s in form.sites]
-        )
+    for terms in dict.fromkeys(site.part.terms for site in form.sites):
+        own = np.concatenate([initial[s.dofs] * (s.part.terms == terms) for s in form.sites])
         if own.any():
-            found.append(Input(form.apply_mass(own)[None], 0 * boundary[None], order=order))
+            found.append(Input(form.apply_mass(own)[None], 0 * boundary[None], terms=terms))
     for k, (place, quick, careful) in enumerate(varying):
         size = place.span.stop - place.span.start
         careful(stops[-1] / 2)  # it names a datum of the wrong kind or shape
-        start = first_breaks(stops) if breaks is None else breaks[k]
+        start = first_breaks(stops, form.layout.knots) if breaks is None else breaks[k]
         signal = fit_signal(quick, size, start, outputs, accuracy)
         sources, given = (np.zeros((len(signal.skeleton), n)) for n in (len(source), len(boundary)))
         for row, t in zip(

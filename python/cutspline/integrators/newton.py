@@ -42,14 +42,14 @@ def newton(dynamics: Dynamics, start: Floats, accuracy: float) -> Floats:
         ):
             damping /= 2
             if damping < _SHORTEST_STEP:
-                raise _failure(change)
+                raise newton_failure(change)
         current, step = current + damping * step, following
         if lagged or left > _QUICK * length:
             correction = None
-    raise _failure(change)
+    raise newton_failure(change)
 
 
-def _failure(change: float) -> ConvergenceError:
+def newton_failure(change: float) -> ConvergenceError:
     return ConvergenceError(
         f"Newton's method did not converge (its last relative change was {change:.2g}). The "
         "problem may have no steady solution. Give a closer first guess as Problem(initial=...), "

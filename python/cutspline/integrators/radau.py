@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
@@ -11,86 +12,32 @@ import numpy as np
 from .._arrays import Floats
 from .._log import log
 from ..errors import ConvergenceError
-from ..forms.dynamics import Dynamics, Forcing, Linearization, UndefinedReaction
-from ..fractional.collocation import Memory, Tableau, tableau
-from ..model import data
-from ..model.conditions import Dirichlet
+from ..forms.dynamics import Dynamics, Linearization, UndefinedReaction
+from ..forms.plan import Plan
+from ..fractional.collocation import Tableau, tableau
 from .control import Aims, Control, passage
 from .equation import Equation, Step
 from .events import JUMP, PULSE, find_events
+from .history import History
 from .integrator import Integrator
-from .magnification import instability, propagated
-from .stages import Derivative, Stages, solve_stages
+from .intervals import Attempt, Attempts, Interval
+from .time_errors import Budget, LocalError, is_fed, local_error
 
 _STAGES_DOWN_TO = 3e-3, 3e-5, 3e-7, 3e-9  # the aims from which on three stages become one more
-_SHIFT_RANGE = 2.2  # by which a factorization's shift may be off; the iteration then gains 1/7
-_SLOW = 0.2  # a rate of convergence beyond which a new Jacobian pays
-_MOST_JACOBIANS = 5  # for one interval whose guess is poor, as at a sudden start
-_SHORTEST = 1e-14  # of the time reached, or at first of the run's smallest wait
+_SHORTEST = 1e-14  # of the time reached, or at first of a hundredth of the wait
 _MOST_INTERVALS = 500_000
-_SINGULAR = 40  # the error in the integral of 1 / sqrt(t) over the first interval, over what shows
-_SLOWLY = 5.0  # fitted to waves that are carried or driven
-_UNJOINED = 0.3  # of its largest error, what the first interval after an event leaves at its end
-_SAVED = (
-    "count",
-    "intervals",
-    "_now",
-    "reached",
-    "value",
-    "_initial",
-    "_doubt",
-    "_cautious",
-    "_length",
-    "_joined",
-    "_stale",
-)
-_SAME_TOTAL = 1e-4
 _MOST_TRIES = 25  # at one interval, whose error then is noise
 _REDONE = 2.0  # an interval whose error exceeds its aim by less is kept, and the next one shorter
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Interval:
-    """The solution from `start` to `end`, with its estimated errors in each part."""
-
-    dynamics: Dynamics
-    start: float
-    end: float
-    before: Floats
-    rows: Floats  # at the stages
-    time_errors: Floats  # at the end, and inside
-    grid_errors: Floats  # at each stage; zero unless the grid follows the solution
-
-    @property
-    def scheme(self) -> Tableau:
-        return tableau(len(self.rows))
-
-    def shares(self, times: Floats) -> Floats:
-        return np.asarray((times - self.start) / (self.end - self.start))
-
-    def at(self, times: Floats) -> Floats:
-        result = self.before + self.scheme.dense(self.shares(times)) @ (self.rows - self.before)
-        result[times == self.end] = self.rows[-1]
-        return result
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Attempt:
-    start: float
-    end: float
-    dynamics: Dynamics
-    linear: Linearization
-    forcing: Forcing
-    derivative: Derivative
-    stages: Stages
-    norms: Floats  # of each part at the end
+_JOLT = 0.3  # of the old grid's error, what a change of grid adds to the error in time
+_MANY_ITERATIONS = 6  # after which the next interval is no longer
+_SAVED = "count", "intervals", "_now", "reached", "_length", "_joined"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Regridding:
     dynamics: Dynamics
     transfer: Callable[[Floats], Floats]
-    jolt: Floats  # in each part, the size of the transient that the change sets off
+    errors: Floats  # of the old grid, in each part
 
 
 class Follower(Protocol):
@@ -99,15 +46,19 @@ class Follower(Protocol):
     def review(self, attempt: Attempt, control: Control) -> Regridding | None:
         """A better grid to redo the attempt on, if it needs one."""
 
-    def accept(self, attempt: Attempt, control: Control) -> tuple[Floats, Floats]:
-        """The grid's errors at each stage, and what they add to the errors that stay."""
-
-    def blur(self, attempt: Attempt) -> Floats:
-        """What the grid gets wrong of the attempt's smooth part, roughly, as a function."""
+    def accept(self, attempt: Attempt, control: Control) -> tuple[Floats, Floats, Floats | None]:
+        """The grid's errors at each stage; and what they leave behind, as norms and as a function."""
 
     def state(self) -> dict[str, Any]: ...
 
     def restore(self, state: dict[str, Any], dynamics: Dynamics) -> Dynamics: ...
+
+
+def scheme_for(target: float, orders: Sequence[float]) -> Tableau:
+    """Above order 1, the eigenvalues of more than five stages lie too far from any real shift."""
+    return tableau(
+        min(3 + sum(target < limit for limit in _STAGES_DOWN_TO), 5 if max(orders) > 1 else 7)
+    )
 
 
 class Radau(Integrator):
@@ -123,38 +74,27 @@ class Radau(Integrator):
     ) -> None:
         self.equation, self.dynamics, self.follower = equation, equation.dynamics, follower
         form, self._shown, self._end = equation.form, shown, stops[-1]
-        self.scheme = tableau(3 + sum(aims.target < limit for limit in _STAGES_DOWN_TO))
-        events, self._strongest = find_events(
+        self.scheme = scheme_for(aims.target, equation.orders)
+        self._kinds, self._strongest = find_events(
             form, equation.initial_samples, stops, aims.watched, max(aims.target / 30, 1e-9)
         )
-        self._stops, self._kinds = np.array(list(events)), events
-        self.value = self._initial = equation.initial
-        self.memory = Memory(
-            self.scheme, self._end, aims.target, form.unknowns, fractional=min(equation.orders) < 1
+        self._stops, self._fed = np.array(list(self._kinds)), is_fed(form.layout)
+        self.history = History(
+            self.scheme, self.dynamics, equation.initial, form.layout.start + self._end, aims.target
         )
+        self._attempts = Attempts(self.scheme, self.history)
+        norms = self.dynamics.norms(self.dynamics.embed(equation.initial[None]))[0]
         self.control = Control(
-            aims,
-            equation.orders,
-            self.scheme.nodes,
-            self._norms(self.value),
-            species=form.layout.kind == "system",
+            aims, equation.orders, self.scheme.nodes, norms, species=form.layout.kind == "system"
         )
-        given = [("source", part.problem.source) for part in form.layout.parts]
-        given += [
-            c.given for p in form.layout.parts for c in p.conditions if not isinstance(c, Dirichlet)
-        ]
-        self._forced = form.timed and any(data.takes_time(*datum) for datum in given)
-        self._doubt = np.zeros(form.unknowns)  # an error as a function, while anything grows
         self.control.passage = passage(form, self._end)
+        self.budget = Budget(equation.orders, form.unknowns)
         self.count = self.intervals = 0
         self._now = self.reached = 0.0
         self._length = self._first_length(0.0)
         self._joined = False  # whether the slope goes on from the last interval
-        self._stale = True
-        self._linear: Linearization | None = None
-        self._linearized_at: tuple[float, Floats, Sequence[float], bool] | None = None
-        self._cautious = False
         self.interval: Interval | None = None
+        self.course: list[tuple[float, bool, Plan]] = []  # each one's end, `_joined` and plan
         self._undo: dict[str, Any] | None = None
 
     @property
@@ -162,25 +102,8 @@ class Radau(Integrator):
         return self._now
 
     def _first_length(self, start: float) -> float:
-        """With a diffusivity that depends on u, the stages of a longer one would differ too much."""
-        length, form = self.control.first_length(start), self.dynamics.form
-        for site, order in zip(form.sites, self.equation.orders, strict=True):
-            if site.part.diffusivity.needs_solution:
-                law, extremes = site.part.diffusivity, self.dynamics.extremes(site, start)
-                largest = max(
-                    np.nanmax(
-                        law.unchecked(
-                            site.x, site.y, self.dynamics.times([start])[0], u + 0 * site.x
-                        )[0]
-                    )
-                    for u in extremes
-                )
-                depth = site.widths.min() / site.space.degree**2
-                length = min(length, (depth**2 / largest) ** (1 / order)) if largest > 0 else length
-        return max(length, 1e-12 * start, 1e-10 * self.control.aims.watched[0])
-
-    def _norms(self, row: Floats) -> Floats:
-        return np.asarray(self.dynamics.norms(self.dynamics.embed(row[None]))[0])
+        length = min(self.control.first_length(start), self.dynamics.quickest_change(start))
+        return float(max(length, 1e-12 * start, 1e-10 * self.control.aims.watched[0]))
 
     def __iter__(self) -> Iterator[tuple[float, Floats]]:
         while self._now < self._end:
@@ -205,342 +128,188 @@ class Radau(Integrator):
         if not self.intervals:
             self._anticipate()
         failed: Interval | None = None
-        noise: Floats | float = 0.0
-        tries, jolted = 0, False  # whether a shorter interval has been tried since a change of grid
-        while True:
+        jolt, jolted = np.zeros(1), False  # whether it has spoilt an attempt
+        for tries in itertools.count(1):
             end = self._next_end()
-            attempt = self._attempt(end, self._guess(end, failed))
-            if attempt is None:
-                self._length, self._stale, failed = 0.3 * (end - start), True, None
+            if (attempt := self._attempt(end, failed)) is None:
+                self._length, failed = 0.3 * (end - start), None
                 continue
-            lasting, inside, shape = self._errors(attempt)
-            hidden = control.at_end * control.weight(start, end, attempt.linear) * noise * jolted
-            excess = control.excess(start, end, np.maximum(lasting - hidden, 0), np.maximum(inside - noise, 0), attempt.norms)
-            change = (
-                self.follower.review(attempt, control) if self.follower and excess < 1e3 else None
+            local = local_error(
+                attempt, self.history.own.memory if self._joined else None, control, fed=self._fed
             )
-            tries += 1
+            hidden = control.at_end * control.weight(start, end, attempt.linear) * jolt * jolted
+            lasting, inside = np.maximum([local.lasting - hidden, local.inside - jolt], 0)
+            excess = control.excess(start, end, lasting, inside, attempt.norms)
+            change = (
+                self.follower.review(attempt, control)
+                if self.follower and (excess < 1e3 or tries > _MOST_TRIES)
+                else None
+            )
             if change is None and (excess <= _REDONE or tries > _MOST_TRIES):
-                break
+                self._accept(attempt, local)
+                self._choose_length(attempt, excess, moved=bool(jolt.any()))
+                return
             rows = attempt.stages.rows
             if change is not None:
-                rows, noise = self._move(change, rows)
+                rows, jolt = self._move(change, rows), _JOLT * change.errors
             if excess > _REDONE:
-                jolted = change is None
-                self._length = control.shorter(end - start, excess, first=not self._joined)
-            failed = Interval(self.dynamics, start, end, self.value, rows, inside, inside)
-        self._accept(attempt, excess, lasting, inside, shape)
-        if np.any(noise) and self._joined:  # the jolt may have hidden an error
-            self._length = min(
-                self._length,
-                1.3
-                * (end - start)
-                * max(
-                    1,
-                    (end - control.origin)
-                    / max(start - control.origin, (end - control.origin) / 3),
-                ),
-            )
+                self._length, jolted = (
+                    control.shorter(end - start, excess, first=not self._joined),
+                    change is None,
+                )
+            failed = Interval(self.dynamics, start, end, self.history.value, rows)
 
     def _next_end(self) -> float:
         start = self.reached
-        least = _SHORTEST * (start or 1e-2 * float(self.control.aims.watched[0]))
-        if self._length < least or self.intervals > _MOST_INTERVALS:
-            raise self._failure()
+        if self.intervals > _MOST_INTERVALS:
+            raise ConvergenceError(
+                f"{_MOST_INTERVALS:,} steps reached only t = {start:.6g}. Loosen tol, list the "
+                "times at which data jumps, or give steps."
+            )
+        if self._length < _SHORTEST * (start or 1e-2 * float(self.control.aims.watched[0])):
+            raise self.equation.blow_up(start, equal_steps=False)
         stop = float(self._stops[self._stops.searchsorted(start, "right")])
         count = math.ceil((stop - start) / self._length - 0.15)
-        return (
-            stop if count <= 1 else start + ((stop - start) / count if count < 4 else self._length)
-        )
-
-    def _failure(self) -> Exception:
-        if self.intervals > _MOST_INTERVALS:
-            return ConvergenceError(
-                f"{_MOST_INTERVALS:,} steps reached only t = {self.reached:.6g}. Loosen tol, list "
-                "the times at which data jumps, or give steps."
-            )
-        return self.equation.blow_up(self.reached, equal_steps=False)
+        if count <= 1:
+            return stop
+        return start + ((stop - start) / count if count < 4 else self._length)
 
     def _anticipate(self) -> None:
         """One long step shows how large a solution that starts from little will get."""
-        dynamics, wait = self.dynamics, float(self.control.aims.watched[0])
-        growth, row, t = 0.0, self.value[None], self._strongest or wait / 2
-        if dynamics.reaction is not None:
-            u, (start,) = self.equation.initial_samples, dynamics.times([0.0])
-            dynamics.reaction(u, start, checked=True)
-            growth = dynamics.activity(dynamics.jacobian(u, start))[0]
+        dynamics, wait, value = (
+            self.dynamics,
+            float(self.control.aims.watched[0]),
+            self.history.value,
+        )
+        dynamics.require_defined(self.equation.initial_samples, 0.0)
+        t, row = self._strongest or wait / 2, value[None]
         if self.control.peak.min() > 0 or t > wait:
             return
+        growth = dynamics.activity_at(0.0, value)[0]
         with contextlib.suppress(np.linalg.LinAlgError):
             linear = dynamics.linearize(
-                t, self.value, [wait**-order + growth for order in self.equation.orders]
+                t, value, [rate + growth for rate in self.history.rates(wait)]
             )
-            step = dynamics.correction(linear, dynamics.forcing([t]), row, 0 * row, self.value)
-            self.control.anticipated = np.nan_to_num(self._norms(step[0]), posinf=0)
+            step = dynamics.correction(linear, dynamics.forcing([t]), row, 0 * row, value)
+            self.control.anticipated = np.nan_to_num(
+                dynamics.norms(dynamics.embed(step))[0], posinf=0
+            )
 
-    def _guess(self, end: float, failed: Interval | None) -> Floats:
-        scheme, lags = self.scheme, (end - self.reached) * self.scheme.nodes
+    def _attempt(self, end: float, failed: Interval | None) -> Attempt | None:
+        start, control, attempts, guess = self.reached, self.control, self._attempts, None
         if failed is not None:
-            return failed.at(self.reached + lags)
-        if not self._joined:
-            return np.tile(self.value, (scheme.stages, 1))
-        # The series is asymptotic out there, so it stops before its smallest term.
-        increments, ahead = self.memory.increments, lags / self.memory.length
-        terms = np.abs(scheme.legendre @ increments).sum(axis=1)
-        terms *= (2 + 4 * ahead[-1]) ** np.arange(scheme.stages)
-        return np.asarray(self.value + scheme.beyond(ahead, int(terms.argmin())) @ increments)
+            guess = failed.at(start + (end - start) * self.scheme.nodes)
+        elif self._joined:
+            guess = attempts.extrapolation(end - start)
 
-    def _attempt(self, end: float, guess: Floats) -> Attempt | None:
-        start, dynamics, control = self.reached, self.dynamics, self.control
-        times = (start + (end - start) * self.scheme.nodes).tolist()
-        # Data that jumps at a stop is read from within the interval.
-        times[-1] = math.nextafter(end, start) if end in self._kinds else end
-        forcing, derivative = dynamics.forcing(times), self._derivative(end - start)
-        shifts = [
-            self.scheme.shift(order) * (end - start) ** -order for order in self.equation.orders
-        ]
-        linear, middle = self._linear, self.scheme.stages * 3 // 5
-        if linear is not None and np.abs(np.log(np.divide(shifts, linear.shifts))).max() > math.log(
-            _SHIFT_RANGE
-        ):
-            linear = None
-        for _ in range(_MOST_JACOBIANS):
-            if linear is None or self._stale:
-                linear = self._linearize(times[middle], guess[middle], shifts)
-            if linear is None:
-                return None
-            accuracy = control.iteration_accuracy(start, end, linear)
-            if self._cautious:  # at a kink, more would be in vain
-                accuracy = max(accuracy, min(0.03 * control.grid_error, 1e-3))
-            stages = solve_stages(
-                dynamics,
-                linear,
-                forcing,
-                derivative,
-                guess,
-                lambda norms: control.sizes(norms, end),
-                accuracy,
-            )
-            if stages.converged:
-                break
-            if (
-                stages.rate > 2
-                and not self._cautious
-                and dynamics.form.layout.diffusivity_needs_solution
-            ):
-                self._cautious = self._stale = True
-                continue
-            if (
-                self._linearized_at
-                and self._linearized_at[0] == times[middle]
-                and (np.array_equal(stages.rows, guess) or self._joined)
-            ):
-                return None
-            self._stale, guess = True, stages.rows
-        else:
-            return None
-        self._stale = stages.rate > _SLOW and (dynamics.nonlinear or dynamics.form.varying)
-        return Attempt(
-            start, end, dynamics, linear, forcing, derivative, stages, self._norms(stages.rows[-1])
+        def accuracy(linear: Linearization) -> float:
+            # At a kink, more than the grid's accuracy would be in vain.
+            least = min(0.03 * control.grid_error, 1e-3) * attempts.cautious
+            return max(control.iteration_accuracy(start, end, linear), least)
+
+        before = attempts.factorizations
+        attempt = attempts(
+            self.dynamics, start, end, guess, lambda norms: control.sizes(norms, end), accuracy
         )
+        self.equation.factorizations += attempts.factorizations - before
+        return attempt
 
-    def _linearize(self, t: float, u: Floats, shifts: Sequence[float]) -> Linearization | None:
-        self._linear, self._stale = None, False
-        self.equation.factorizations += 1
-        try:
-            self._linearized_at = t, u, shifts, self._cautious
-            self._linear = self.dynamics.linearize(*self._linearized_at)
-        except np.linalg.LinAlgError:
-            return None
-        return self._linear
-
-    def _derivative(self, length: float) -> Derivative:
-        orders, dofs = self.equation.orders, [site.dofs for site in self.dynamics.form.sites]
-        if len(set(orders)) == 1:
-            orders, dofs = orders[:1], [slice(None)]
-        past: Floats | float = 0.0
-        if min(orders) < 1:
-            past = np.zeros((self.scheme.stages, len(self.value)))
-            for order, own in zip(orders, dofs, strict=True):
-                if order < 1:
-                    past[:, own] = self.memory.recall(length, [(order, 1.0)], own)
-        matrices = [self.scheme.derivative(order) * length**-order for order in orders]
-        return Derivative(matrices, dofs, self.value, past)
-
-    def _errors(self, attempt: Attempt) -> tuple[Floats, Floats, Floats]:
-        """From the slope's jump: the norms of what is left behind and of the largest error inside,
-        and the first as a function.
-        """
-        scheme, control, length = self.scheme, self.control, attempt.end - attempt.start
-        increments, sites = attempt.stages.rows - self.value, self.dynamics.form.sites
-        series = scheme.legendre[-3:] @ increments
-        lowest, below, top = np.abs(series).sum(axis=1) + 1e-300
-        ratio, error = min(top / below, 1), series[-1] / 2
-        if self._joined:
-            before = length / self.memory.length * scheme.slopes[1] @ self.memory.increments
-            error = scheme.bulge * (scheme.slopes[0] @ increments - before)
-            # Much of that may be the last interval's error, which this one's series does not show.
-            own = 2 * top * max(ratio, math.sqrt(top / lowest))
-            error *= min(max(own / (np.abs(error).sum() + 1e-300), 0.1), 1)
-        # Stiff modes follow their data, and are right again at the end.
-        shifts = np.repeat(attempt.linear.shifts, [site.space.size for site in sites])
-        mild = attempt.linear.resolve((shifts * error)[None])[0]
-        inside, lasting = self.dynamics.norms(self.dynamics.embed(np.array([error, mild])))
-        weight = control.weight(attempt.start, attempt.end, attempt.linear)
-        lasting = weight * np.minimum(lasting, inside)
-        if self._forced:  # what is fed in wrongly stays, however early
-            youth = control.youth(attempt.start, attempt.end)
-            for k, (site, order) in enumerate(zip(sites, self.equation.orders, strict=True)):
-                total = abs(site.space.integrals @ mild[site.dofs]) / math.sqrt(
-                    site.part.problem.domain.area
-                )
-                lasting[k] = max(
-                    lasting[k],
-                    youth ** (1 - order)
-                    * total
-                    * (_SINGULAR if attempt.start == control.origin else 1),
-                )
-        # The end is the less favoured, the more slowly the solution's series in time converges.
-        share = min(control.at_end + _SLOWLY * ratio ** (scheme.stages - 1), 0.6)
-        share = share if self._joined else _UNJOINED
-        return share * lasting, inside, share * weight * mild
-
-    def _move(self, change: Regridding, rows: Floats) -> tuple[Floats, Floats]:
-        """Returns the rows on the new grid, and the size of the jolt that the move gives."""
-        memory, old = self.memory, self.dynamics
-        known = np.vstack(
-            (self.value, self._initial, self._doubt, rows, memory.increments, memory.modes)
+    def _move(self, change: Regridding, rows: Floats) -> Floats:
+        """Returns the rows on the new grid."""
+        old, self.dynamics = self.dynamics, change.dynamics
+        moved = self.history.carry(
+            old, self.dynamics, change.transfer, self.reached, np.vstack((self.budget.shape, rows))
         )
-        moved = np.split(change.transfer(known), np.cumsum([1, 1, 1, len(rows), len(rows)]))
-        (self.value,), (self._initial,), (self._doubt,), rows, memory.increments, memory.modes = (
-            moved
-        )
-        self.dynamics, self._linear = change.dynamics, None
-        form = self.dynamics.form
-        if (not self.reached or len(memory.rates)) and any(
-            callable(p.problem.initial) for p in form.layout.parts
-        ):
-            # Memory keeps the initial values' detail, which the old grid could not hold.
-            initial = form.project(form.field("initial"))
-            for site in form.sites:  # but a total must not change by the error of a rule
-                integrals = site.space.integrals
-                lacking = integrals @ (self._initial - initial)[site.dofs]
-                if abs(lacking) < _SAME_TOTAL * integrals @ np.abs(initial[site.dofs]):
-                    initial[site.dofs] += lacking * integrals / (integrals @ integrals)
-            if self.reached:
-                memory.add_step(self.reached, self._initial - initial)
-            else:
-                self.value = initial
-            self._initial = initial
+        self.budget.shape = moved[0]
+        self._attempts.forget()
         log.info(
-            "at t = %.4g, from %d to %d unknowns", self.reached, old.form.unknowns, form.unknowns
+            "at t = %.4g, from %d to %d unknowns",
+            self.reached,
+            old.form.unknowns,
+            self.dynamics.form.unknowns,
         )
-        return rows, 0.3 * change.jolt
+        return moved[1:]
 
-    def _accept(
-        self, attempt: Attempt, excess: float, lasting: Floats, inside: Floats, shape: Floats
-    ) -> None:
+    def _accept(self, attempt: Attempt, local: LocalError) -> None:
         start, end, control, rows = attempt.start, attempt.end, self.control, attempt.stages.rows
-        length, increments = end - start, rows - self.value
-        grid_errors, drift = (
-            self.follower.accept(attempt, control)
-            if self.follower
-            else (np.zeros((len(rows), len(inside))), 0.0)
-        )
+        grid_errors, drift, blur = np.zeros((len(rows), len(local.inside))), 0 * local.inside, None
+        if self.follower is not None:
+            grid_errors, drift, blur = self.follower.accept(attempt, control)
         try:
-            self.dynamics.require_admissible(
-                end, rows[-1], grid_errors[-1] + inside + control.aims.target * attempt.norms
-            )
+            errors = grid_errors[-1] + local.inside + control.aims.target * attempt.norms
+            self.dynamics.require_admissible(end, rows[-1], errors)
         except UndefinedReaction:
             raise self.equation.blow_up(start, equal_steps=False) from None
-        weight = control.weight(start, end, attempt.linear)
-        before, speed = self.dynamics.norms(
-            self.dynamics.embed(np.array([self.value, self.scheme.slopes[1] @ increments / length]))
-        )
-        control.accumulate(
-            length,
-            attempt.linear.growth,
-            float(
-                (speed / control.sizes(control.peak + attempt.norms)).max()
-                * control.sizes(control.peak + attempt.norms).max()
-            ),
-            np.minimum(control.sizes(attempt.norms) / control.sizes(before), 1)
-            * (start / end) ** (1 - np.array(self.equation.orders)),
-            lasting + weight * attempt.stages.left / 2 + drift,
-        )
+        total = self.budget.add(attempt, control, local, drift, blur)
         control.peak = np.maximum(control.peak, attempt.norms)
         control.grid_error = float((grid_errors[-1] / control.sizes(attempt.norms)).max())
-        carried = control.carried.max(axis=0)
-        if attempt.linear.growth:
-            made = [shape, weight * attempt.stages.undone]
-            made += [self.follower.blur(attempt)] if self.follower else []
-            orders = self.equation.orders
-            self._doubt = propagated(
-                attempt.linear, self._doubt, made, orders, start - control.origin, length
-            )
-            carried = np.maximum(carried, self._norms(self._doubt))
-        control.instability = attempt.linear.growth and instability(attempt.linear, self._doubt)
-        errors = np.array([carried, np.hypot(carried, inside)])
-        self.interval = Interval(self.dynamics, start, end, self.value, rows, errors, grid_errors)
+        errors = np.array([total, np.hypot(total, local.inside)])
+        self.interval = Interval(
+            self.dynamics, start, end, self.history.value, rows, errors, grid_errors
+        )
         self.last = None if self.follower else self._last_step(attempt)
+        self.history.accept(end - start, rows, attempt.stages.crossed)
+        self.course.append((end, self._joined, self.dynamics.form.plan))
+        self.reached, self.intervals = end, self.intervals + 1
+
+    def _choose_length(self, attempt: Attempt, excess: float, *, moved: bool) -> None:
+        start, end, control = attempt.start, attempt.end, self.control
+        length, iterations = end - start, attempt.stages.iterations
         log.debug(
-            "t = %.4g after %.3g: %d iterations, %.2g of the aim",
-            end,
-            length,
-            attempt.stages.iterations,
-            excess,
+            "t = %.4g after %.3g: %d iterations, %.2g of the aim", end, length, iterations, excess
         )
-        self.memory.accept(length, increments)
-        self.value, self.reached, self.intervals = rows[-1], end, self.intervals + 1
         wanted = control.following(length, excess)
-        if attempt.stages.iterations > 6:
+        if iterations > _MANY_ITERATIONS + 6 * len(attempt.stages.crossed):
             wanted = min(wanted, length)
+        if moved:  # the jolt may have hidden an error
+            age = end - control.origin
+            wanted = min(wanted, 1.3 * length * age / max(age - length, age / 3))
         kind = self._kinds.get(end, PULSE)
-        self._length, self._joined = (
-            max(wanted, self._length) if end in self._kinds and excess < 1 else wanted,
-            kind == PULSE,
-        )
+        # An interval that was cut short to land on a stop says little about the next one.
+        self._length = max(wanted, self._length) if end in self._kinds and excess < 1 else wanted
+        self._joined = kind == PULSE
         if not self._joined:
-            control.last, control.speed = np.zeros(2), 0.0
+            control.last, self.budget.speed = np.zeros(2), 0.0
         if kind == JUMP and end < self._end:
             control.origin, self._length = end, self._first_length(end)
 
     def _last_step(self, attempt: Attempt) -> Step:
         """The last stage as the steady problem that splines are judged by."""
-        rows, shifts = attempt.stages.rows, tuple(attempt.linear.shifts)
-        forcing, rate = (
-            self.dynamics.forcing(attempt.forcing.times[-1:]),
-            attempt.derivative(rows)[-1:],
+        rows, shifts, before = (
+            attempt.stages.rows,
+            tuple(attempt.linear.shifts),
+            attempt.derivative.before,
         )
-        change = self.dynamics.correction(attempt.linear, forcing, rows[-1:], rate, self.value)[0]
+        forcing = self.dynamics.forcing(attempt.forcing.times[-1:])
+        rate = attempt.derivative(rows)[-1:]
+        change = self.dynamics.correction(attempt.linear, forcing, rows[-1:], rate, before)[0]
         load = self.dynamics.linearized_load(attempt.linear, forcing, rows[-1], change)
         memory = self.equation.per_unknown(shifts) * rows[-1] - rate[0]
         t = forcing.times[0] or attempt.end
-        return Step(t, shifts, load, forcing.boundary[0], memory, self.value, rows[-1] + change)
+        return Step(t, shifts, load, forcing.boundary[0], memory, before, rows[-1] + change)
 
     def state(self) -> dict[str, Any]:
         if self._undo is not None:
             return self._undo
-        own = {name.lstrip("_"): getattr(self, name) for name in _SAVED}
         pending = self.interval if self._now < self.reached else None
-        return own | {
-            "linearized_at": self._linear and self._linearized_at,
+        return {name.lstrip("_"): getattr(self, name) for name in _SAVED} | {
             "interval": pending
             and [getattr(pending, f.name) for f in dataclasses.fields(pending)[1:]],
-            "memory": self.memory.state(),
+            "history": self.history.state(),
+            "attempts": self._attempts.state(),
             "control": self.control.state(),
+            "budget": self.budget.state(),
             "admissible": self.dynamics.admissible.state(),
             "grid": self.follower and self.follower.state(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         vars(self).update({name: state[name.lstrip("_")] for name in _SAVED})
-        self.memory.restore(state["memory"])
+        self.history.restore(state["history"])
         self.control.restore(state["control"])
+        self.budget.restore(state["budget"])
         self.dynamics.admissible.restore(state["admissible"])
         if self.follower is not None:
             self.dynamics = self.follower.restore(state["grid"], self.dynamics)
-        if state["linearized_at"]:
-            self._linearized_at = tuple(state["linearized_at"])
-            self._linear = self.dynamics.linearize(*state["linearized_at"])
+        self._attempts.restore(state["attempts"], self.dynamics)
         self.interval = state["interval"] and Interval(self.dynamics, *state["interval"])

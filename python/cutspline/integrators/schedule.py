@@ -11,6 +11,7 @@ from .._arrays import Bools, Floats
 from .._cached import cached_property
 from ..fractional.exponents import automatic_exponents
 from ..model import data
+from ..model.layout import Layout
 from ..model.method import Method
 from .equation import Equation
 from .integrator import Integrator
@@ -38,6 +39,17 @@ class Schedule:
     jumps: tuple[float, ...]
     corrections: int | tuple[float, ...] | None
     stabilization: float | None
+    # All the above count from the start. If that is not 0, these are the user's own for `times`.
+    start: float = 0.0
+    labels: tuple[float, ...] = ()
+    knots: tuple[float, ...] = ()  # of Tables
+
+    def clock(self, times: Any) -> Any:
+        """The user's times for these."""
+        if not self.start:
+            return times
+        k = np.minimum(self.times.searchsorted(times), len(self.times) - 1)
+        return np.where(self.times[k] == times, np.take(self.labels, k), self.start + times)[()]
 
     @property
     def stops(self) -> list[float]:
@@ -58,7 +70,7 @@ class Schedule:
             widths = np.diff(own)
             short = (widths < self.t_end / 32) & (widths > 1e-5 * self.t_end)
             extra.append((own[:-1, None] + widths[:, None] * np.arange(4) / 4)[short].ravel())
-        fixed, more = np.concatenate((self.times, self.stops)), np.concatenate(extra)
+        fixed, more = np.concatenate((self.times, self.stops, self.knots)), np.concatenate(extra)
         times = np.concatenate((fixed, more))
         order = times.argsort(kind="stable")
         times, optional = times[order], order >= len(fixed)
@@ -70,7 +82,7 @@ class Schedule:
 
     def shown(self, *, probed: bool) -> Floats:
         """When a run by collocation is shown, besides the ends of its intervals."""
-        return self.observed([]) if probed else self.t_end / _SHOWN * np.arange(_SHOWN)
+        return self.observed([]) if probed else np.linspace(0, self.t_end, _SHOWN, endpoint=False)
 
     def is_watched(self, times: Floats) -> Bools:
         watched = self.watched
@@ -115,6 +127,7 @@ class Schedule:
 
 
 def make_schedule(
+    layout: Layout,
     method: Method,
     t_end: Any,
     steps: Any,
@@ -124,18 +137,22 @@ def make_schedule(
     stabilization: Any,
     jumps: Any,
 ) -> Schedule:
-    t_end = data.number("t_end", t_end, above=0)
+    start = layout.start
     if stabilization is not None:
         stabilization = data.number("stabilization", stabilization, least=0)
     if corrections is not None:
         corrections = _corrections(corrections)
     stops = np.zeros(0) if jumps is None else _times("jumps", jumps, np.inf)
-    stops = stops[(stops > 0) & (stops < t_end)]
+    stops = stops[(stops > start) & (stops < t_end)]
     equal = steps is not None or corrections is not None or stabilization is not None
     if equal and (tol is not None or len(stops)):
         raise ValueError(
             "steps, corrections and stabilization ask for equal steps, while tol and jumps ask for "
             "chosen ones; give only one kind"
+        )
+    if layout.beyond_splines and (corrections is not None or stabilization is not None):
+        raise ValueError(
+            f"corrections and stabilization belong to the paper's scheme, which cannot have {layout.beyond_splines}"
         )
     if equal or (tol is None and not len(stops) and not method.scaled):
         steps = _DEFAULT_STEPS if steps is None else data.integer("steps", steps, 1, _MOST_STEPS)
@@ -147,19 +164,30 @@ def make_schedule(
         tol = _DEFAULT_TOL if tol is None else min(data.number("tol", tol, least=1e-12), 1e-2)
     if save_at is None:
         frames = steps if steps is not None and steps <= _ALL_KEPT_UP_TO else _FRAMES
-        times = t_end * np.arange(frames) / frames
+        times = start + (t_end - start) * np.arange(frames) / frames
     else:
         times = _times("save_at", save_at, t_end)
+        if len(times) and times[0] < start:
+            raise ValueError(
+                f"save_at must not lie before the end of the run that is gone on from, {start:g}"
+            )
     times = np.append(times[times < t_end * (1 - 1e-12)], t_end)
+    if steps is not None and layout.beyond_splines:  # as accurate as the paper's scheme would be
+        steps, tol = None, min(max(0.1 / steps**2, _DEFAULT_TOL), 1e-3)
+    knots, labels = layout.knots, tuple(times.tolist()) if start else ()
+    knots = knots[(knots > 0) & (knots < t_end - start)]
     return Schedule(
-        t_end,
+        t_end - start,
         steps,
         tol,
-        times,
+        times - start,
         save_at is not None,
-        tuple(stops.tolist()),
+        tuple((stops - start).tolist()),
         corrections,
         stabilization,
+        start,
+        labels,
+        tuple(knots.tolist()),
     )
 
 

@@ -57,12 +57,13 @@ class Signal:
         return breaks, series
 
 
-def first_breaks(stops: Sequence[float]) -> Floats:
+def first_breaks(stops: Sequence[float], knots: Floats) -> Floats:
     even = np.arange(_FIRST_PANELS + 1, dtype=np.float64) * (stops[-1] / _FIRST_PANELS)
-    if len(stops) == 2:
+    if len(stops) == 2 and not len(knots):
         return even
-    apart = np.abs(even[:, None] - stops).min(axis=1) > 1e-3 * stops[-1]
-    return np.union1d(even[apart], stops)
+    knots = knots[(knots > 0) & (knots < stops[-1])]
+    known = np.union1d(stops, knots[np.abs(knots[:, None] - stops).min(axis=1) > 1e-12 * stops[-1]])
+    return np.union1d(even[np.abs(even[:, None] - known).min(axis=1) > 1e-3 * stops[-1]], known)
 
 
 def require_few_shapes(

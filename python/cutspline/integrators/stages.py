@@ -12,30 +12,16 @@ import numpy as np
 
 from .._arrays import Floats
 from ..forms.dynamics import Dynamics, Forcing, Linearization
+from ..forms.element_dynamics import ElementDynamics
+from ..model.conditions import Dirichlet, Robin
+from .history import Derivative
 
 # Both ends of the spectrum are exact: the stiffest modes, and totals that are conserved.
 _SPECTRUM = np.array([0.0, 0.5, 1.0])
+_WIDE_SPECTRUM = np.array([0.0, 1.0, 0.5, 0.15, 0.85, 0.33, 0.67])  # for orders above 1
 _MOST_ITERATIONS = 12
 _FIRST_RATE = 0.3  # of convergence, until one has been seen
 _ROUND_OFF = 1e-9  # a relative correction this small that stops shrinking is noise
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Derivative:
-    """At the stages it is matrix @ (rows - before) + past, with a matrix for each part."""
-
-    matrices: Sequence[Floats]
-    dofs: Sequence[slice]
-    before: Floats
-    past: Floats | float
-
-    def each(self, matrices: Sequence[Floats], rows: Floats) -> Floats:
-        if len(matrices) == 1:
-            return matrices[0] @ rows
-        return np.hstack([m @ rows[:, dofs] for m, dofs in zip(matrices, self.dofs, strict=True)])
-
-    def __call__(self, rows: Floats) -> Floats:
-        return self.each(self.matrices, rows - self.before) + self.past
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -45,6 +31,7 @@ class Stages:
     undone: Floats  # that at the last stage, as a function
     iterations: int
     rate: float
+    crossed: Sequence[Floats] = ()  # the increments of what crosses each Exchange
     converged: bool = True  # if not, the rows are the best that was found
 
 
@@ -58,13 +45,18 @@ def solve_stages(
     accuracy: float,
 ) -> Stages:
     """`units` takes the norms of a solution's parts to the sizes that errors are relative to."""
-    invert = _inverse(linear, derivative)
+    wide = any(part.order > 1 for part in dynamics.form.layout.parts)
+    invert = _inverse(linear, derivative, _WIDE_SPECTRUM if wide else _SPECTRUM)
+    # The factors hold an Exchange as if all stages were alike, which slows the iteration.
+    patience, accuracy = (3, accuracy / 10) if derivative.crossings else (1, accuracy)
     rows, last, rate, slow = guess, np.inf, _FIRST_RATE, 0
     images, misfits, best, least = [], [], guess, np.inf
     lengths = [part.stop - part.start for part in dynamics.parts]
-    for count in range(1, _MOST_ITERATIONS + 1):
+    for count in range(1, patience * _MOST_ITERATIONS + 1):
         change = invert(
-            dynamics.correction(linear, forcing, rows, derivative(rows), derivative.before)
+            dynamics.correction(
+                linear, forcing, rows, derivative(rows), derivative.before, derivative.crossings
+            )
         )
         embedded = dynamics.embed(change)
         norms = dynamics.norms(embedded).max(axis=0)
@@ -80,11 +72,10 @@ def solve_stages(
         if left * size <= accuracy or (rate > 0.7 and size < _ROUND_OFF):
             if 4 * linear.growth > min(linear.shifts):
                 left = max(left, _FIRST_RATE)  # the slowest modes may not have shown yet
-            return Stages(
-                images[-1], left * norms, left * change[-1], count, rate if count > 1 else 0.0
-            )
+            rows, crossed = _balanced(dynamics, forcing, derivative, images[-1])
+            return Stages(rows, left * norms, left * change[-1], count, rate * (count > 1), crossed)
         slow += rate > 0.8
-        if slow > 2 or (rate > 1.5 and size > 0.1):
+        if slow > 2 * patience or (rate > 1.5 and size > 0.1):
             break
         if size < least:
             best, least = images[-1] if size < 2 else rows, size
@@ -93,12 +84,53 @@ def solve_stages(
     return Stages(best, norms, change[-1], count, rate, converged=False)
 
 
-def _inverse(linear: Linearization, derivative: Derivative) -> Callable[[Floats], Floats]:
+def _balanced(
+    dynamics: Dynamics, forcing: Forcing, derivative: Derivative, rows: Floats
+) -> tuple[Floats, list[Floats]]:
+    """The rows with the total that the iteration has not quite kept, and what has crossed."""
+    if not derivative.crossings:
+        return rows, []
+    assert isinstance(dynamics, ElementDynamics)
+    form, outflows = dynamics.form, dynamics.exchanged(forcing, rows)
+    crossed = [
+        own.increments(flow) for own, flow in zip(derivative.crossings, outflows, strict=True)
+    ]
+    layout, held_somewhere = (
+        form.layout,
+        any(isinstance(p.law, Dirichlet | Robin) for p in form.patches),
+    )
+    if (
+        layout.reacts
+        or layout.reactive
+        or held_somewhere
+        or any(p.problem.decay != 0 for p in layout.parts)
+    ):
+        return rows, crossed
+    residual, lacking, held = (
+        dynamics.residual(forcing, rows, derivative(rows), derivative.crossings),
+        0.0,
+        0.0,
+    )
+    for site, matrix, scale in zip(form.sites, derivative.matrices, form.scales, strict=True):
+        integrals, capacity = site.space.integrals, site.part.capacity.typical
+        lacking += (
+            capacity
+            / site.part.inertia
+            / scale
+            * np.linalg.solve(matrix, residual[:, site.dofs] @ integrals)
+        )
+        held += capacity / scale * integrals @ integrals
+    return rows + np.outer(lacking / held, form.constant), crossed
+
+
+def _inverse(
+    linear: Linearization, derivative: Derivative, spectrum: Floats
+) -> Callable[[Floats], Floats]:
     """From the response to a residual with the shift in place of W, to about that with W."""
     identity = np.eye(len(derivative.matrices[0]))
     shifts = np.array(linear.shifts[: len(derivative.matrices)])[:, None, None]
     surplus = np.array(derivative.matrices) - shifts * identity
-    inverses = np.linalg.inv(identity + _SPECTRUM[:, None, None, None] * (surplus / shifts))
+    inverses = np.linalg.inv(identity + spectrum[:, None, None, None] * (surplus / shifts))
 
     def invert(response: Floats) -> Floats:
         total = part = response

@@ -5,14 +5,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._arrays import Floats
+from ..forms.galerkin_operator import GalerkinOperator
 from ..forms.weak import WeakForm
 from ..fractional.contour import Complex
+from ..model.terms import symbol
 
 _DEPENDENT = 1e-8  # what is new in a vector must be well above its round-off
 
 
 class Subspace:
-    """For (K + sum of s^order M_order) u = load. Its rows are orthonormal in the whole mass.
+    """For (K + sum of symbol(terms, s) M_terms) u = load. Its rows are orthonormal in the whole mass.
 
     Species get rows of their own, which keeps each one's scale and the coupling's structure.
     """
@@ -21,12 +23,15 @@ class Subspace:
         self, form: WeakForm, stiffness: Callable[[Floats], Floats], *, symmetric: bool
     ) -> None:
         self._form, self._stiffness, self.symmetric = form, stiffness, symmetric
-        orders = [site.part.problem.order for site in form.sites]
-        self.orders = np.array(sorted(set(orders)))
-        self.row_orders = np.repeat(orders, [site.space.size for site in form.sites])
-        self._masks = self.row_orders == self.orders[:, None]
-        species = form.layout.kind == "system"
-        self._blocks = [site.dofs for site in form.sites] if species else [slice(None)]
+        each = [site.part.terms for site in form.sites]
+        self.terms = sorted(set(each))
+        self._groups = np.repeat(
+            list(map(self.terms.index, each)), [s.space.size for s in form.sites]
+        )
+        self._masks = self._groups == np.arange(len(self.terms))[:, None]
+        # An Exchange is symmetric only after each region's equations are scaled, as these may be.
+        apart = form.layout.kind == "system" or form.exchanges
+        self._blocks = [site.dofs for site in form.sites] if apart else [slice(None)]
         self.size = 0
         self._rows = np.empty((3, 32, form.unknowns))  # the basis, and its products with M and K
         self._stiff = 0  # how many of the last are known
@@ -38,6 +43,25 @@ class Subspace:
     @property
     def masses(self) -> Floats:
         return self._rows[1, : self.size]
+
+    def rates(self, s: float) -> Floats:
+        """What multiplies the mass, for each unknown."""
+        return np.take([symbol(terms, s) for terms in self.terms], self._groups)
+
+    def outflows(self) -> list[Floats]:
+        """Of the rows, through each Exchange."""
+        operator = self._form.operator()
+        if not self._form.exchanges:
+            return []
+        assert isinstance(operator, GalerkinOperator)
+        return operator.exchanged(self.basis, np.zeros((self.size, self._form.boundary_points)))
+
+    def _exchanges(self, nodes: Complex) -> list[tuple[Complex, Floats]]:
+        """For each, a factor at each node, and the loads of the rows that it multiplies."""
+        pairs = zip(self._form.exchanges, self.outflows(), strict=True)
+        return [
+            (own.ratio(nodes) - 1, own.load(flows, self._form.unknowns)) for own, flows in pairs
+        ]  # type: ignore[misc, arg-type]
 
     def add(self, vectors: Floats) -> Floats:
         """Returns the mass times what was new in each."""
@@ -85,8 +109,8 @@ class Subspace:
     def solve(self, nodes: Complex, loads: Floats, counts: Sequence[int]) -> list[Complex]:
         """For the first so many rows, their weights as (node, load, row)."""
         stiffness, right = self.basis @ self._forces().T, loads @ self.basis.T
-        powers, results = nodes[:, None] ** self.orders, []
-        if len(self.orders) == 1 and self.symmetric:
+        powers, results = np.column_stack([symbol(terms, nodes) for terms in self.terms]), []
+        if len(self.terms) == 1 and self.symmetric:
             for count in counts:
                 rates, modes = np.linalg.eigh(stiffness[:count, :count])
                 shares = (right[:, :count] @ modes) / (powers + rates)[:, None]
@@ -94,6 +118,8 @@ class Subspace:
             return results
         masses = np.array([(self.basis * mask) @ self.masses.T for mask in self._masks])
         matrices = stiffness + np.tensordot(powers, masses, 1)
+        for factors, exchanged in self._exchanges(nodes):
+            matrices += factors[:, None, None] * (self.basis @ exchanged.T)
         return [
             np.asarray(
                 np.linalg.solve(matrices[:, :count, :count], right.T[None, :count])
@@ -122,6 +148,8 @@ class Subspace:
             return np.concatenate((values.real, values.imag))
 
         result = parts(loads) - parts(weights) @ self._forces()
-        for order, mask in zip(self.orders, self._masks, strict=True):
-            result -= parts(nodes[:, None] ** order * weights) @ self.masses * mask
+        for terms, mask in zip(self.terms, self._masks, strict=True):
+            result -= parts(symbol(terms, nodes[:, None]) * weights) @ self.masses * mask
+        for factors, exchanged in self._exchanges(nodes):
+            result -= parts(factors[:, None] * weights) @ exchanged
         return result

@@ -30,6 +30,32 @@ class Binding:
     uses: tuple[str, ...]
 
 
+class Delayed:
+    """A function whose time is counted from `start`. It is only ever called through `bind`."""
+
+    def __init__(self, function: Any, start: float) -> None:
+        self.function, self.start = function, start
+
+    def __call__(self, *values: Any) -> Any:
+        raise NotImplementedError
+
+    def bound(self, binding: Binding) -> Binding:
+        if "t" not in binding.uses:
+            return binding
+        at = binding.uses.index("t")
+
+        def call(*values: Any) -> Any:
+            # A time just before a jump must stay before it, whichever way the sum is rounded.
+            t = (
+                (self.start + values[at]) * (1 - 5e-16)
+                if values[at] > 1e-15 * self.start
+                else self.start * (1 + 5e-16)
+            )
+            return binding.call(*values[:at], t, *values[at + 1 :])
+
+        return Binding(call, binding.uses)
+
+
 def parameters(function: Any) -> tuple[Parameter, ...] | None:
     """None if it has no signature, or takes any number of arguments."""
     if type(function) is types.FunctionType and not function.__dict__:
@@ -39,6 +65,8 @@ def parameters(function: Any) -> tuple[Parameter, ...] | None:
             required = code.co_argcount - len(function.__defaults__ or ())
             names = code.co_varnames[: code.co_argcount]
             return tuple(Parameter(name, k < required, True) for k, name in enumerate(names))
+    if isinstance(function, Delayed):
+        return parameters(function.function)
     if isinstance(function, np.ufunc):
         return tuple(Parameter(f"x{k + 1}", True, True) for k in range(function.nin))
     if isinstance(function, np.vectorize):
@@ -68,7 +96,11 @@ def required_names(function: Any) -> list[str]:
 def names_time(datum: Any) -> bool:
     """For a datum of x and y that may also take t, by that name or as a third argument."""
     names = [p.name for p in parameters(datum) or ()] if callable(datum) else []
-    return "t" in names or (bool(names) and len(required_names(datum)) == 3)
+    return "t" in names or (bool(names) and len(required_names(datum)) == 3 + ("u" in names))
+
+
+def names_solution(datum: Any) -> bool:
+    return callable(datum) and "u" in (p.name for p in parameters(datum) or ())
 
 
 def bind(
@@ -78,6 +110,8 @@ def bind(
 
     Leading names that are not KNOWN, such as a System's species, always go by position.
     """
+    if isinstance(function, Delayed):
+        return function.bound(bind(name, function.function, offered, usual))
     # Only a plain function is sure to be hashable, and to hold no large table.
     cached = _bind_cached if type(function) is types.FunctionType else _bind
     return cached(name, function, offered, usual or offered)

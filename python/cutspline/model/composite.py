@@ -13,7 +13,9 @@ from .problem import Problem
 class Interface:
     """u_first - u_second / partition = resistance * (flux into second).
 
-    With match="flux", n . D grad u is the same on both sides; with "gradient", n . grad u is.
+    With match="flux", n . D grad u is the same on both sides; with "gradient", n . grad u is. With
+    "mass", the Riemann-Liouville derivative of order 1 - order of n . D grad u is, which keeps the
+    total between regions of unequal order.
     """
 
     resistance: float = 0.0
@@ -23,7 +25,7 @@ class Interface:
     def __post_init__(self) -> None:
         object.__setattr__(self, "resistance", data.number("resistance", self.resistance, least=0))
         object.__setattr__(self, "partition", data.number("partition", self.partition, above=0))
-        data.choice("match", self.match, ("flux", "gradient"))
+        data.choice("match", self.match, ("flux", "gradient", "mass"))
 
 
 def _problems(name: str, problems: Any) -> tuple[Problem, ...]:

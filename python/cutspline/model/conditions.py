@@ -4,10 +4,11 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
+from .._arrays import Floats
 from .._cached import cached_property
 from ..geometry import Rectangle
 from . import data
-from .binding import names_time
+from .binding import names_solution, names_time
 from .data import Data
 from .portable import Portable
 
@@ -55,7 +56,7 @@ class Neumann(Condition):
 
 @dataclasses.dataclass(frozen=True)
 class Flux(Condition):
-    """n . D grad u = inflow."""
+    """n . D grad u = inflow, which may also depend on u, as in Flux(lambda u: -u**4)."""
 
     inflow: Data
     where: Where = None
@@ -63,7 +64,7 @@ class Flux(Condition):
 
 @dataclasses.dataclass(frozen=True)
 class Robin(Condition):
-    """-n . D grad u = transfer (u - ambient)."""
+    """-n . D grad u = transfer (u - ambient). Both may also depend on u."""
 
     transfer: Data
     ambient: Data = 0.0
@@ -95,3 +96,58 @@ class Periodic:
 
 
 INSULATED = Flux(0.0)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Reactive(Flux):
+    """A Flux or Robin `condition` whose data depend on u. As a linear law it is insulating."""
+
+    condition: Flux | Robin | None = None
+
+    def __post_init__(self) -> None:
+        pass
+
+    @property
+    def given(self) -> tuple[str, Data]:  # type: ignore[override]
+        return "the inflow", 0.0
+
+    @property
+    def givens(self) -> dict[str, Data]:
+        assert self.condition is not None
+        names = ["inflow"] if isinstance(self.condition, Flux) else ["transfer", "ambient"]
+        return {self.condition.label(name): getattr(self.condition, name) for name in names}
+
+    def rate(self, u: Floats, x: Floats, y: Floats, t: float | None) -> data.Values:
+        """The inflow, unchecked."""
+        place, time = (data.SPACE, ()) if t is None else (data.SPACE_TIME, (t,))
+        found = []
+        for name, datum in self.givens.items():
+            if callable(datum):
+                # A transfer need not take t in a run.
+                usual = data.SPACE if "transfer" in name and not names_time(datum) else place
+                usual = ("u", *usual) if names_solution(datum) else usual
+                datum = data.call(name, datum, ("u", *place), u, x, y, *time, usual=usual)
+            found.append(data.shaped(name, datum, x))
+        return found[0] if len(found) == 1 else found[0] * (found[1] - u)
+
+    def require_defined(self, u: Floats, x: Floats, y: Floats, t: float | None) -> None:
+        assert self.condition is not None
+        data.finite(
+            f"the inflow of {type(self.condition).__name__}", self.rate(u, x, y, t), x, y, t
+        )
+
+
+def as_reactive(condition: Condition) -> Condition:
+    if isinstance(condition, Flux | Robin):
+        reactive = Reactive(0.0, condition.where, condition)
+        if any(map(names_solution, reactive.givens.values())):
+            return reactive
+    return condition
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class PointInflow(Flux):
+    """A PointSource, as the datum of a boundary that is one point of weight 1."""
+
+    def label(self, argument: str) -> str:
+        return "the strength of a PointSource"

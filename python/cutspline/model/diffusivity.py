@@ -10,6 +10,7 @@ from . import data
 from .binding import KNOWN, bind, required_names
 from .data import Values
 
+_NONE = 1e-150  # stands for zero where a diffusivity divides
 _OFFERED = "u", "x", "y", "t"
 
 
@@ -62,9 +63,12 @@ class Diffusivity:
         self._usual = _usual_arguments(value) if callable(value) else ()
         uses = bind("diffusivity", value, _OFFERED, self._usual).uses if callable(value) else ()
         self.needs_time, self.needs_solution = "t" in uses, "u" in uses
-        if not callable(value):
+        self.vanishes = not (
+            callable(value) or _is_matrix(value) or data.number("diffusivity", value, least=0)
+        )
+        if not callable(value) and not self.vanishes:
             if not _is_matrix(value):
-                scalar = data.number("diffusivity", value, above=0)
+                scalar = float(value)
                 self.constant = Tensor(scalar, 0.0, scalar)
             else:
                 entries = [[data.number("diffusivity", entry) for entry in row] for row in value]
@@ -73,6 +77,8 @@ class Diffusivity:
     def __call__(self, x: Floats, y: Floats, t: float | None = None, u: Any = None) -> Tensor:
         if self.constant is not None:
             return self.constant
+        if self.vanishes:
+            return Tensor(_NONE, 0.0, _NONE)
         result = self._result(x, y, t, u)
         if _is_matrix(result):
             return _tensor(result, x, y)
@@ -89,6 +95,8 @@ class Diffusivity:
 
     def unchecked(self, x: Floats, y: Floats, t: float | None, u: Floats) -> list[Values]:
         """The one value, or xx, xy and yy, whether or not they are admissible."""
+        if self.vanishes:
+            return [0.0]
         if (tensor := self.constant) is not None:
             return [tensor.xx] if tensor.isotropic else [tensor.xx, tensor.xy, tensor.yy]
         result = self._result(x, y, t, u)

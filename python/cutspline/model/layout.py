@@ -10,13 +10,17 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints
 from .._cached import cached_property
 from ..geometry import Arcs
+from .binding import Delayed
 from .composite import AnyProblem, Composite, System
-from .conditions import INSULATED, Condition, Robin
+from .conditions import INSULATED, Condition, Dirichlet, Flux, Reactive, Robin, as_reactive
 from .contacts import Link, Outline, join_regions, require_same_domain
-from .data import takes_time
+from .data import Data, columns, takes_time
 from .diffusivity import Diffusivity
 from .periodic import join_faces
 from .problem import Problem, conditions_of, velocity_varies
+from .samples import Table
+from .sources import PointSource, separated
+from .terms import Capacity, Terms, scaled, terms_of
 from .where import holds_on, switches
 
 
@@ -31,6 +35,21 @@ class Part:
     condition: Ints  # each arc's index into `conditions`, or -1 on a link
     link: Ints  # each arc's link, or -1
     leads: Bools  # whether the arc is on its link's first side
+    source: Data  # the sum of those that are spread out
+    points: list[PointSource]
+    capacity: Capacity
+    terms: Terms  # with the typical capacity in their weights
+    inertia: float  # the weight of one term of the highest order that would act alike over a run
+
+    @property
+    def order(self) -> float:
+        """The highest."""
+        return self.terms[-1][0]
+
+    @property
+    def derivatives(self) -> Terms:
+        """The terms as they were given."""
+        return terms_of(self.problem.order)
 
     def under(self, *kinds: type) -> Bools:
         """The arcs whose condition is of one of these kinds."""
@@ -43,6 +62,8 @@ class Layout:
     parts: list[Part]
     links: list[Link]
     coupling: Callable[..., Any] | None = None
+    duration: float | None = None  # of the run, if it is one
+    start: float = 0.0  # the length of the run that it goes on from
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
@@ -65,9 +86,9 @@ class Layout:
     def driven(self) -> bool:
         """Whether any source or boundary datum depends on time."""
         given = [c.given for p in self.parts for c in p.conditions]
+        given += [("strength", point.strength) for p in self.parts for point in p.points]
         return any(
-            takes_time(*datum)
-            for datum in given + [("source", p.problem.source) for p in self.parts]
+            takes_time(*datum) for datum in given + [("source", p.source) for p in self.parts]
         )
 
     @cached_property
@@ -82,6 +103,70 @@ class Layout:
         )
 
     @property
+    def axisymmetric(self) -> bool:
+        return bool(self.parts[0].problem.axisymmetric)
+
+    @cached_property
+    def reactive(self) -> bool:
+        """Whether a law on the boundary depends on u."""
+        return any(part.under(Reactive).any() for part in self.parts)
+
+    @cached_property
+    def nonlinear(self) -> bool:
+        """Whether any term of the steady problem is given as a function of u."""
+        return self.reacts or self.reactive or self.diffusivity_needs_solution
+
+    @cached_property
+    def exchanges(self) -> list[Link]:
+        """The links across which a flux has a memory."""
+        return [
+            link
+            for link in (self.links if self.duration is not None else ())
+            if link.law.match == "mass"
+            and self.parts[link.first].derivatives != self.parts[link.second].derivatives
+        ]
+
+    @cached_property
+    def beyond_splines(self) -> str:
+        """The name of something in it that only elements and collocation in time can solve."""
+        features = {
+            "an axisymmetric body": self.axisymmetric,
+            "a boundary law that depends on u": self.reactive,
+            "a diffusivity of 0": any(part.diffusivity.vanishes for part in self.parts),
+            "a PointSource": any(part.points for part in self.parts),
+        }
+        if self.duration is not None:
+            features |= {
+                "after=": self.start > 0,
+                "a capacity": any(part.problem.capacity != 1 for part in self.parts),
+                "this order": any(
+                    part.derivatives != ((min(part.order, 1), 1),) for part in self.parts
+                ),
+                'match="mass"': bool(self.exchanges),
+            }
+        return next((name for name, present in features.items() if present), "")
+
+    @cached_property
+    def knots(self) -> Floats:
+        """The times at which a Table bends."""
+        found = [np.zeros(0)]
+        for part in self.parts:
+            problem, given = part.problem, [point.strength for point in part.points]
+            given += [
+                problem.diffusivity,
+                *(problem.velocity if isinstance(problem.velocity, tuple) else ()),
+            ]
+            given += problem.source if isinstance(problem.source, tuple) else [problem.source]
+            given += [v for c in conditions_of(problem, Condition) for v in vars(c).values()]
+            for datum in given:
+                table, start = (
+                    (datum.function, datum.start) if isinstance(datum, Delayed) else (datum, 0.0)
+                )
+                if isinstance(table, Table):
+                    found.append(table.times - start)
+        return np.unique(np.concatenate(found))
+
+    @property
     def flows(self) -> bool:
         return any(part.problem.velocity not in (None, (0, 0)) for part in self.parts)
 
@@ -90,7 +175,8 @@ class Layout:
         return any(part.diffusivity.needs_solution for part in self.parts)
 
 
-def lay_out(problem: AnyProblem) -> Layout:
+def lay_out(problem: AnyProblem, duration: float | None = None) -> Layout:
+    """For a run of this duration, or for a steady problem."""
     if isinstance(problem, System):
         require_same_domain(problem.species)
         problems, kind = list(problem.species), "system"
@@ -118,8 +204,20 @@ def lay_out(problem: AnyProblem) -> Layout:
         outlines = [_split(outline, [p]) for outline, p in zip(outlines, problems, strict=True)]
     else:
         raise TypeError(f"expected a Problem, a Composite or a System, not {problem!r:.80}")
-    parts = [_part(p, outline, outlines) for p, outline in zip(problems, outlines, strict=True)]
-    return Layout(kind, parts, links, problem.reaction if isinstance(problem, System) else None)
+    _require_one_axis(problems, links)
+    parts = [
+        _part(p, outline, outlines, duration) for p, outline in zip(problems, outlines, strict=True)
+    ]
+    return Layout(
+        kind, parts, links, problem.reaction if isinstance(problem, System) else None, duration
+    )
+
+
+def _require_one_axis(problems: list[Problem], links: list[Link]) -> None:
+    if len({bool(problem.axisymmetric) for problem in problems}) > 1:
+        raise ValueError("axisymmetric must be the same for all regions or species")
+    if problems[0].axisymmetric and any(link.shift[0] for link in links):
+        raise ValueError('an axisymmetric body cannot be periodic in its radius; use Periodic("y")')
 
 
 def _split(outline: Outline, problems: list[Problem]) -> Outline:
@@ -132,8 +230,10 @@ def _split(outline: Outline, problems: list[Problem]) -> Outline:
     return outline.subdivided(*outline.arcs.split(arc[free], s[free])) if free.any() else outline
 
 
-def _part(problem: Problem, outline: Outline, everyone: list[Outline]) -> Part:
-    conditions = (*conditions_of(problem, Condition), INSULATED)
+def _part(
+    problem: Problem, outline: Outline, everyone: list[Outline], duration: float | None
+) -> Part:
+    conditions = (*map(as_reactive, conditions_of(problem, Condition)), INSULATED)
     label = np.full(len(outline.arcs), -1)
     left = outline.link < 0
     for index, condition in enumerate(conditions):
@@ -143,15 +243,61 @@ def _part(problem: Problem, outline: Outline, everyone: list[Outline]) -> Part:
             # Regions often share one list of conditions, so a match on any of them will do.
             if not matched.any() and not any(_matches(condition.where, o).any() for o in everyone):
                 raise ValueError(
-                    f"the where of boundary condition {index} ({type(condition).__name__}) matches "
+                    f"the where of boundary condition {index} ({type(getattr(condition, 'condition', condition)).__name__}) matches "
                     f"no part of the outer boundary, which lies in {problem.domain.bounds}. Check "
                     "its coordinates, and compare with a tolerance, as in abs(x - 1) < 1e-9."
                 )
             taken = left & matched
         label[taken] = index
         left = left & ~taken
-    diffusivity = Diffusivity(problem.diffusivity)
-    return Part(problem, diffusivity, outline.arcs, conditions, label, outline.link, outline.leads)
+    arcs, diffusivity = outline.arcs, Diffusivity(problem.diffusivity)
+    if problem.axisymmetric:  # the axis is no boundary of the solid
+        label[np.maximum(arcs.start[:, 0], arcs.end[:, 0]) <= 1e-10 * arcs.size] = (
+            len(conditions) - 1
+        )
+    if diffusivity.vanishes:
+        label = _immobile(problem, conditions, label)
+    source, points = separated(problem.source, timed=duration is not None)
+    for point in points:
+        if not problem.domain.contains(*point.position):
+            raise ValueError(
+                f"the PointSource at {point.position} lies outside its domain, which lies in {problem.domain.bounds}"
+            )
+        if diffusivity.vanishes:
+            raise ValueError(
+                "a PointSource needs a positive diffusivity, or nothing leaves the point"
+            )
+    capacity = Capacity(
+        1.0 if duration is None else problem.capacity,
+        *columns(arcs.start[:: len(arcs) // 64 + 1]),
+        problem.initial,
+    )
+    terms = scaled(terms_of(problem.order), capacity.typical)
+    inertia = sum(weight * (duration or 1.0) ** (terms[-1][0] - order) for order, weight in terms)
+    return Part(
+        problem,
+        diffusivity,
+        arcs,
+        conditions,
+        label,
+        outline.link,
+        outline.leads,
+        source,
+        points,
+        capacity,
+        terms,
+        inertia,
+    )
+
+
+def _immobile(problem: Problem, conditions: tuple[Condition, ...], label: Ints) -> Ints:
+    """Without diffusion, only a flow takes a value in from the boundary."""
+    for index, condition in enumerate(conditions):
+        if isinstance(condition, Flux) and condition != INSULATED and (label == index).any():
+            raise ValueError("a Flux needs a positive diffusivity, or nothing leaves the boundary")
+        if problem.velocity is None or not isinstance(condition, Dirichlet):
+            label = np.where(label == index, len(conditions) - 1, label)
+    return label
 
 
 def _matches(where: Callable[..., Any], outline: Outline) -> Bools:

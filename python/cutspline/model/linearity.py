@@ -12,7 +12,7 @@ _VALUES = 0.37, 41.0
 @np.errstate(all="ignore")
 def is_linear(layout: Layout, t: float | None = None) -> bool:
     """False if a reaction is seen to bend, at a few points of the boundary."""
-    if layout.diffusivity_needs_solution:
+    if layout.diffusivity_needs_solution or layout.reactive:
         return False
     place, time = ("x", "y", "t")[: 2 if t is None else 3], () if t is None else (t,)
     species = tuple(f"u{k}" for k in range(len(layout.parts)))

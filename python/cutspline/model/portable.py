@@ -9,10 +9,23 @@ class Portable:
     """For dataclasses. They are rebuilt from their arguments, and so checked again."""
 
     def arguments(self) -> tuple[Any, ...]:
-        return tuple(getattr(self, field.name) for field in dataclasses.fields(self))  # type: ignore[arg-type]
+        return tuple(getattr(self, f.name) for f in dataclasses.fields(self) if not f.kw_only)  # type: ignore[arg-type]
+
+    def keywords(self) -> dict[str, Any]:
+        """Those that differ from their defaults."""
+        given = ((f, getattr(self, f.name)) for f in dataclasses.fields(self) if f.kw_only)  # type: ignore[arg-type]
+        return {f.name: value for f, value in given if callable(value) or value != f.default}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), _wrapped(self.arguments())
+        arguments, keywords = _wrapped(self.arguments()), self.keywords()
+        if not keywords:
+            return type(self), arguments
+        return _rebuilt, (type(self), arguments, _wrapped(tuple(keywords.items())))
+
+
+def _rebuilt(kind: type, arguments: tuple[Any, ...], keywords: tuple[Any, ...]) -> Any:
+    """Pickles name this function."""
+    return kind(*arguments, **dict(keywords))
 
 
 class _ByValue:

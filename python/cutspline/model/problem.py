@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,22 +16,30 @@ from .conditions import Condition, Periodic
 from .data import Data
 from .diffusivity import Diffusivity
 from .portable import Portable
+from .sources import Source, checked_source
+from .terms import checked_order, terms_of
 
 Kind = TypeVar("Kind")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Problem(Portable):
-    """D^order u = div(diffusivity grad u) - velocity . grad u - decay u + reaction + source.
+    """capacity D^order u = div(diffusivity grad u) - velocity . grad u - decay u + reaction + source.
 
     Data is a number or a NumPy-vectorised function, whose arguments are bound by their names: any
-    of x and y, also t in a run for `source`, `reaction`, `diffusivity` and boundary data, and u for
-    `reaction` and `diffusivity`. Other names are taken by position, in the order u, x, y, t.
+    of x and y; also t in a run, but not for `decay`, `capacity` and the initial data; and u for
+    `reaction`, `diffusivity`, `capacity`, and the data of Flux and Robin. Other names are taken by
+    position, in the order u, x, y, t.
 
-    `diffusivity` may be a 2x2 nested sequence or return one. `velocity` is a pair, or a function
-    that returns one. Of the
-    `boundary` conditions the first whose `where` holds applies; the rest is insulated. `order`
-    is that of the Caputo derivative, in (0, 1]. In `solve`, `initial` is Newton's first guess.
+    diffusivity: may be 0, or a 2x2 nested sequence, or return one.
+    velocity: a pair, or a function that returns one.
+    source: may also be a PointSource, or a list of sources.
+    boundary: of these conditions the first whose `where` holds applies; the rest is insulated.
+    initial: u at t = 0. In `solve` it picks the solution, if there are several.
+    order: of the Caputo derivative, between 0 and 2; or {order: weight} for a sum of them.
+    capacity: such as a heat capacity or a porosity; positive.
+    axisymmetric: whether x is the radius of a solid, whose integrals and fluxes are then given.
+    initial_rate: du/dt at t = 0, for an order above 1.
     """
 
     domain: Domain
@@ -39,10 +47,14 @@ class Problem(Portable):
     velocity: Any = None
     decay: Data = 0.0
     reaction: Callable[..., Any] | None = None
-    source: Data = 0.0
+    source: Source = 0.0
     boundary: Condition | Periodic | Sequence[Condition | Periodic] = ()
     initial: Data = 0.0
-    order: float = 1.0
+    order: float | Mapping[float, float] = 1.0
+    _: dataclasses.KW_ONLY
+    capacity: Data = 1.0
+    axisymmetric: bool = False
+    initial_rate: Data = 0.0
 
     def __post_init__(self) -> None:
         store = functools.partial(object.__setattr__, self)
@@ -50,18 +62,14 @@ class Problem(Portable):
             raise TypeError(
                 f"domain must be a shape such as Disk or Polygon, not {self.domain!r:.80}"
             )
-        store("order", data.number("order", self.order))
-        if not 0 < self.order <= 1:
-            raise ValueError(f"order must lie in (0, 1], not {self.order}; 1 is ordinary diffusion")
-        for name in "decay", "source", "initial":
+        store("order", checked_order(self.order))
+        store("source", checked_source(self.source))
+        for name in "decay", "initial", "initial_rate", "capacity":
             store(name, data.data(name, getattr(self, name)))
-        if self.order < 1 and getattr(self.initial, "time", None):
-            warn_accuracy(
-                f"initial is a solution at t = {self.initial.time:g}, and a run of order "  # type: ignore[union-attr]
-                f"{self.order:g} from it starts without the memory of what came before, which "
-                "can change the result entirely. Run from t = 0, with data that jumps. If a fresh "
-                "start is meant, pass lambda x, y: solution(x, y)."
-            )
+        if not callable(self.capacity):
+            data.number("capacity", self.capacity, above=0)
+        self._check_start()
+        self._check_axis()
         if self.reaction is not None and not callable(self.reaction):
             raise TypeError(
                 f"reaction must be a function or None, not {self.reaction!r:.80}; "
@@ -77,6 +85,31 @@ class Problem(Portable):
                 )
         store("boundary", tuple(listed))
         Diffusivity(self.diffusivity)
+
+    def _check_start(self) -> None:
+        orders = [order for order, _ in terms_of(self.order)]
+        if self.initial_rate != 0 and orders[-1] <= 1:
+            raise ValueError(
+                f"initial_rate needs an order above 1; at order {orders[-1]:g} the equation itself "
+                "decides the rate"
+            )
+        if orders != [1] and (time := getattr(self.initial, "time", None)):
+            warn_accuracy(
+                f"initial is a solution at t = {time:g}, and a run of order "
+                f"{next(order for order in orders if order != 1):g} from it starts without the "
+                "memory of what came before, which can change the result entirely. Go on with "
+                "evolve(after=run). If a fresh start is meant, pass lambda x, y: solution(x, y)."
+            )
+
+    def _check_axis(self) -> None:
+        if not isinstance(self.axisymmetric, bool | np.bool_):
+            raise TypeError(f"axisymmetric must be True or False, not {self.axisymmetric!r:.80}")
+        arcs = self.domain.arcs
+        if self.axisymmetric and (least := arcs.extent[0][0]) < -1e-10 * arcs.size:
+            raise ValueError(
+                f"an axisymmetric shape must not cross the axis x = 0, but this one reaches "
+                f"x = {least:.6g}. Keep the half with x >= 0, as in shape & Rectangle((0, y0), (r, y1))."
+            )
 
 
 def conditions_of(problem: Problem, kind: type[Kind]) -> list[Kind]:

@@ -12,7 +12,7 @@ class AsymmetricError(ValueError):
 
 def flux_ratio(layout: Layout, link: Link) -> float:
     """The flux into the second region over the flux out of the first."""
-    if link.law.match == "flux":
+    if link.law.match != "gradient":
         return 1.0
     first, second = (layout.parts[k].diffusivity.constant for k in (link.first, link.second))
     if first is None or second is None or not (first.isotropic and second.isotropic):

@@ -24,15 +24,21 @@ def make_solution(
     outflows: list[tuple[Patch, Floats]] | None,
     errors: Floats | None,
 ) -> Solution:
-    flows = None if outflows is None else make_flows(form, outflows)
+    flows = None if outflows is None else make_flows(form, outflows, coefficients, t)
     return Solution(Snapshot(form.layout.kind, make_fields(form, coefficients), t, flows, errors))
 
 
-def make_flows(form: Discretization, outflows: list[tuple[Patch, Floats]]) -> list[Flow]:
+def make_flows(
+    form: Discretization,
+    outflows: list[tuple[Patch, Floats]],
+    coefficients: Floats,
+    t: float | None,
+) -> list[Flow]:
     flows = []
     for patch, values in outflows:
         stretches, link = patch.rule.stretches, patch.law
-        assert stretches is not None
+        if stretches is None:  # a PointSource
+            continue
         part = form.sites.index(patch.side.site)
         if not isinstance(link, Link):
             flows.append(Flow(part, -1, part, _NO_SHIFT, *stretches, values))
@@ -45,6 +51,10 @@ def make_flows(form: Discretization, outflows: list[tuple[Patch, Floats]]) -> li
                 s.diffusivity(0.0, None).along(s.normals) for s in (patch.side, patch.beyond)
             )
             entering = values * far / near
+        if link in form.layout.exchanges:  # the faces hold the second region's flux
+            side = patch.side
+            conormals = side.diffusivity(t, coefficients).times(side.normals)
+            values = -patch.rule.weights * side.slope(coefficients, conormals)
         flows.append(Flow(part, second, part, _NO_SHIFT, *stretches, values))
         flows.append(Flow(link.second, first, part, link.shift, *stretches, -entering))
     return flows

@@ -28,6 +28,7 @@ def pack_space(space: Space) -> dict[str, Any]:
         "arcs": {"coefficients": cut.arcs.coefficients, "following": cut.arcs.following},
         "grid": pack_grid(cut.grid),
         "separate": bool(cut.separate),
+        "revolved": bool(cut.revolved),
         "cells": cut.cells,
         "witnesses": _witnesses(cut),
     }
@@ -94,7 +95,7 @@ def unpack_space(saved: dict[str, Any]) -> Space:
     require(isinstance(saved["separate"], bool), "separate is neither true nor false")
     cells = indices("an element's cell", saved["cells"], 0, 2**62, None, 3)
     witnesses = floats("the witnesses", saved["witnesses"], len(cells), 2)
-    cut = CutCells(arcs, grid, separate=saved["separate"])
+    cut = CutCells(arcs, grid, separate=saved["separate"], revolved=saved.get("revolved") is True)
     source = _match(cut, cells, witnesses)
     if saved["basis"] == "elements":
         return _unpack_elements(saved, cut, source, len(cells))

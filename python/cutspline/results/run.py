@@ -11,6 +11,7 @@ from ..model import data
 from ..space.field import Series
 from . import archive, packing
 from .checks import floats, integer, require
+from .past import Past, pack_past, unpack_past
 from .solution import Solution
 
 if TYPE_CHECKING:
@@ -38,6 +39,8 @@ class Run:
         self.probe_times = probe_times
         self.probes = probes
         self._time_error = time_error
+        self._past: Past | None = None
+        self._course: Any = None  # its grids and intervals, if they can serve another problem
         self._unresolved = np.zeros(len(self.times), dtype=bool)
 
     @property
@@ -115,6 +118,7 @@ def pack_run(run: Run) -> dict[str, Any]:
         "factorizations": int(run.factorizations),
         "probe_times": run.probe_times,
         "probes": [[name, series] for name, series in run.probes.items()],
+        "past": None if run._past is None else pack_past(run._past),
         "time_error": None if run._time_error is None else np.array([run._time_error]),
     }
 
@@ -130,7 +134,7 @@ def unpack_run(saved: dict[str, Any], version: int) -> Run:
     if saved["time_error"] is not None:
         time_error = floats("the time error", saved["time_error"], 1, finite=False).item()
         require(not time_error < 0, "the time error is negative")
-    return Run(
+    run = Run(
         [Solution(snapshot) for snapshot in packing.unpack(saved, version)],
         integer("the number of steps", saved["steps"], 0),
         integer("the number of factorizations", saved["factorizations"], 0),
@@ -138,6 +142,10 @@ def unpack_run(saved: dict[str, Any], version: int) -> Run:
         probes,
         time_error,
     )
+    if saved.get("past") is not None:
+        run._past = unpack_past(saved["past"], run.final.unknowns)
+        require(len(run._past.orders) == len(run.final), "the orders do not fit the parts")
+    return run
 
 
 def _unpickle(version: int, content: dict[str, Any]) -> Run:

@@ -80,13 +80,14 @@ class Cut(abc.ABC):
 class CutCells(Cut):
     """In the plane: the boundary as pieces of arcs, and each element as trapezoids."""
 
-    def __init__(self, arcs: Arcs, grid: Grid, *, separate: bool) -> None:
+    def __init__(self, arcs: Arcs, grid: Grid, *, separate: bool, revolved: bool = False) -> None:
         self.arcs = arcs
         self.grid = grid
         self.separate = separate
         self.tolerance = snapping_tolerance(arcs)
         cells = *grid.lines, grid.lower, grid.upper, grid.child
         self.native = core.Cut(arcs.coefficients, arcs.following, *cells, self.tolerance, separate)
+        self.native.revolved = self.revolved = revolved  # about x = 0, into a solid
         self.nodes, self.piece_element, self.trapezoid_element = self.native.elements()
         self.pieces = Pieces(*self.native.pieces())
 

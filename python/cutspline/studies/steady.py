@@ -11,11 +11,13 @@ from ..adapt.defaults import STEADY_BUDGET, Goal
 from ..adapt.refinement import warn_if_short
 from ..adapt.spline_plan import spline_plan
 from ..adapt.steady import solve_steady
+from ..errors import warn_accuracy
 from ..forms.collocation import CollocationSolver
+from ..forms.discretization import Patch
 from ..forms.linear import discretize
 from ..model import data
 from ..model.composite import AnyProblem
-from ..model.layout import lay_out
+from ..model.layout import Layout, lay_out
 from ..model.method import Method, method_or_default
 from ..results.build import make_solution
 from ..results.solution import Solution
@@ -32,7 +34,21 @@ def solve(problem: AnyProblem, method: Method | None = None, tol: float | None =
     trial = solve_steady(layout, method, goal)
     warn_if_short(trial.estimate, trial.aims, trial.shortfall, goal)
     form, coefficients = trial.form, trial.result.coefficients
-    return make_solution(form, coefficients, None, trial.result.outflows(), trial.estimate.norms[0])
+    outflows = trial.result.outflows()
+    _warn_of_exchange(layout, outflows)
+    return make_solution(form, coefficients, None, outflows, trial.estimate.norms[0])
+
+
+def _warn_of_exchange(layout: Layout, outflows: list[tuple[Patch, Floats]]) -> None:
+    largest = max((np.abs(flow).sum() for _, flow in outflows), default=0)
+    exchanges = dataclasses.replace(layout, duration=1.0).exchanges if layout.links else []
+    if largest > 1e-9 and any(
+        patch.law in exchanges and np.abs(flow).sum() > 1e-5 * largest for patch, flow in outflows
+    ):
+        warn_accuracy(
+            'a steady problem has no memory, so match="mass" was solved as "flux". Between unequal '
+            "orders, a run with it tends to another state."
+        )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -47,6 +63,8 @@ class Assembled:
 def assemble(problem: AnyProblem, method: Method | None = None) -> Assembled:
     """The collocation system of a linear steady problem, as a SciPy sparse matrix."""
     layout, method = lay_out(problem), method_or_default(method)
+    if feature := layout.beyond_splines:
+        raise ValueError(f"assemble gives rows of splines, which cannot have {feature}")
     if layout.reacts or method.rows == "energy":
         raise ValueError(
             "assemble needs a problem with no reaction, and collocation or volume rows"

@@ -20,6 +20,7 @@ from ...forms.plan import ElementPlan, Plan
 from ...integrators.equation import Equation
 from ...integrators.schedule import Schedule
 from ...model import data
+from ...model.conditions import Reactive
 from ...model.layout import Layout
 from ...model.method import MOST_DEGREE, Method
 from ...model.problem import velocity_varies
@@ -34,6 +35,8 @@ from .migration import from_version_1
 from .probes import Probes
 from .records import Record
 
+# What the identity has gained since format version 1, with the values that it had then.
+_ADDED = {"start": 0.0, "labels": [], "knots": [], "left side": None, "boundary law": None}
 _SAMPLED_AT = 0.013, 0.11, 0.237, 0.389, 0.52, 0.671, 0.83, 0.97  # shares of t_end
 
 
@@ -104,7 +107,8 @@ class Checkpoint:
                 floats("the state", own["values"], None, record.equation.form.unknowns)
             record.restore(state, unpack_run(run, self._version))
             require(
-                run["times"][-1] == record.integrator.now, "the state is of two different times"
+                run["times"][-1] == record.schedule.clock(record.integrator.now),
+                "the state is of two different times",
             )
             probes.restore(floats("the probe times", run["probe_times"], None), dict(run["probes"]))
             record.equation.factorizations = integer("a count", run["factorizations"], 0)
@@ -125,7 +129,7 @@ class Checkpoint:
 
     def _compare(self, name: str, value: Any) -> None:
         assert self.saved is not None
-        saved = self.saved["identity"].get(name)
+        saved = self.saved["identity"].get(name, _ADDED.get(name))
         if isinstance(value, np.ndarray) and isinstance(saved, np.ndarray):
             # Another machine's sin may differ in the last digits.
             same = saved.shape == value.shape and np.allclose(
@@ -140,7 +144,14 @@ class Checkpoint:
                 "it; cutspline.load reads its results in any case."
             )
         if not same:
-            what = {"times": "save_at", "chosen": "save_at"}.get(name, name)
+            what = {
+                "start": "after",
+                "labels": "save_at",
+                "knots": "Table",
+                "left side": "capacity or order",
+                "times": "save_at",
+                "chosen": "save_at",
+            }.get(name, name)
             raise ValueError(
                 f"the checkpoint {self.path} is from a run with a different {what}. Resume with "
                 "the same problem and settings, or give another path to start afresh."
@@ -222,6 +233,22 @@ def _numbering(equation: Equation) -> Floats:
     return _digest(*numbers, equation.form.points)
 
 
+def _left_side(equation: Equation, states: list[Floats]) -> Floats:
+    form = equation.form
+    found = [form.layout.axisymmetric, form.field("initial_rate")]
+    for site in form.sites:
+        found += [site.part.terms, *(point.position for point in site.part.points)]
+        if site.part.capacity.varies:
+            found += [site.part.capacity.relative(site.x, site.y, u[site.span]) for u in states]
+    return _digest(*found)
+
+
+def _boundary_laws(equation: Equation, t: float) -> Floats:
+    sizes = np.abs(equation.initial_values).max() * np.array([1, 0.5]) + [0, 0.31]
+    laws = [(p, p.law) for p in equation.form.patches if isinstance(p.law, Reactive)]
+    return _digest(*(law.rate(u + 0 * p.xy[0], *p.xy, t) for p, law in laws for u in sizes))
+
+
 def _samples(equation: Equation, t_end: float) -> dict[str, Any]:
     form, times = equation.form, [t_end * share for share in _SAMPLED_AT]
     u = equation.initial_values
@@ -235,6 +262,8 @@ def _samples(equation: Equation, t_end: float) -> dict[str, Any]:
     reaction = equation.reaction
     return {
         "order": list(equation.orders),
+        "left side": _left_side(equation, states) if form.layout.beyond_splines else None,
+        "boundary law": _boundary_laws(equation, times[3]) if form.layout.reactive else None,
         "interface": repr(
             [(link.first, link.second, link.law, link.jump) for link in form.layout.links]
         ),

@@ -10,9 +10,12 @@ from ...adapt.judge import some_frames, spread
 from ...adapt.stepped_runs import space_errors
 from ...forms.discretization import Discretization
 from ...forms.estimate import Estimate
+from ...fractional.spectrum import Recollection
 from ...integrators.equation import Equation, Step, restored
+from ...integrators.history import Crossed
+from ...integrators.intervals import Interval
 from ...integrators.laplace import FLOOR
-from ...integrators.radau import Interval, Radau
+from ...integrators.radau import Radau
 from ...integrators.schedule import Schedule
 from ...results.build import make_fields, make_flows
 from ...results.checks import floats
@@ -60,7 +63,7 @@ class DenseRecord(Record):
         form, value = self.equation.form, self.equation.initial
         # Boundary data may be undefined there, as 1 / sqrt(t) is.
         try:
-            flows = make_flows(form, self.outflows(0.0, value))
+            flows = make_flows(form, self.outflows(0.0, value), value, 0.0)
         except (ArithmeticError, ValueError):
             flows = None
         errors = self.equation.initial_errors()
@@ -93,7 +96,7 @@ class DenseRecord(Record):
                     form.layout.kind,
                     make_fields(form, values[k]),
                     t,
-                    make_flows(form, [(patch, rows[k]) for patch, rows in outflows]),
+                    make_flows(form, [(patch, rows[k]) for patch, rows in outflows], values[k], t),
                     errors[k],
                 ),
                 misses[k],
@@ -112,6 +115,15 @@ class DenseRecord(Record):
         if interval is None or t == 0:
             return [self._start()]
         return found + self._made(interval, np.array([t]))
+
+    def _recollection(self, t: float) -> tuple[Recollection, list[Crossed]] | None:
+        stepper, interval = self._integrator, self._integrator.interval
+        if stepper.dynamics.form is not self.form:  # it failed after a change of grid
+            return None
+        share = (
+            float(interval.shares(np.array([t]))[0]) if interval and t < stepper.reached else 1.0
+        )
+        return stepper.history.recollection(stepper.dynamics, share) if share > 0 else None
 
     def bare_frames(self, t: float, *, fluxes: bool) -> Frames:
         snapshots = [snapshot for snapshot, _ in self._until(t)]
@@ -156,7 +168,10 @@ class DenseRecord(Record):
         integrator, times = self._integrator, self.schedule.times
         integrator.restore(state["radau"])
         misses = floats("the errors in time", state["misses"], len(run.times), len(self.form.sites))
-        saved = list(zip((solution._snapshot for solution in run._solutions), misses, strict=True))
+        snapshots = [solution._snapshot for solution in run._solutions]
+        for snapshot, t in zip(snapshots, self.times(integrator.now).tolist(), strict=True):
+            snapshot.time = t  # not the user's, if the run went on from another
+        saved = list(zip(snapshots, misses, strict=True))
         self._kept, self._resumed = saved[: times.searchsorted(integrator.now, "right")], saved[-1]
         *checked, integrator.last = map(restored, state["checked"])
         self._checked, self._ready = [step for step in checked if step], integrator.reached

@@ -13,13 +13,16 @@ from ...adapt.linear_runs import frame_aims, trajectory_errors
 from ...adapt.stepped_runs import space_errors, time_errors
 from ...forms.discretization import Discretization, Patch
 from ...forms.estimate import Estimate
+from ...fractional.spectrum import Recollection
 from ...integrators.equation import Equation, Step, restored
+from ...integrators.history import Crossed
 from ...integrators.integrator import Integrator
 from ...integrators.laplace import Replay, Trajectory
 from ...integrators.output import Output
 from ...integrators.schedule import Schedule
 from ...results.build import make_fields, make_flows, make_solution
 from ...results.flow import Flow
+from ...results.past import Past
 from ...results.run import Run
 from ...results.snapshot import Snapshot, relative_error
 from ...results.solution import Solution
@@ -66,6 +69,16 @@ class Record(abc.ABC):
     def bare_frames(self, t: float, *, fluxes: bool) -> Frames:
         """Without those estimates that may take long."""
 
+    def past(self, t: float) -> Past:
+        """At t, which is the last step's time."""
+        orders = [part.derivatives for part in self.form.layout.parts]
+        remembers = t > 0 and any(order != 1 for terms in orders for order, _ in terms)
+        found = self._recollection(t) if remembers else None
+        return Past(orders) if found is None else Past(orders, *found)
+
+    def _recollection(self, t: float) -> tuple[Recollection, list[Crossed]] | None:
+        return None
+
     def passing(self, t: float, value: Floats) -> Solution:
         """The solution at a step, for a probe or a callback."""
         return Solution(_Passing(self, t, value))
@@ -110,19 +123,23 @@ class _Passing(Snapshot):
 
     def __init__(self, record: Record, t: float, value: Floats) -> None:
         form = record.form
-        self.kind, self.fields, self.time = form.layout.kind, make_fields(form, value), t
-        self._record, self._value = record, value
+        self.kind, self.fields, self.time = (
+            form.layout.kind,
+            make_fields(form, value),
+            float(record.schedule.clock(t)),
+        )
+        self._record, self._t, self._value = record, t, value
 
     @cached_property
     def flows(self) -> list[Flow]:  # type: ignore[override]
         record = self._record
-        return make_flows(record.form, record.outflows(float(self.time or 0), self._value))
+        return make_flows(record.form, record.outflows(self._t, self._value), self._value, self._t)
 
     @cached_property
     def errors(self) -> Floats | None:  # type: ignore[override]
-        if self.time != self._record.integrator.now:
+        if self._t != self._record.integrator.now:
             return None
-        estimate = self._record.frames(float(self.time or 0)).estimate
+        estimate = self._record.frames(self._t).estimate
         return None if estimate is None else estimate.norms[-1]
 
 
@@ -224,6 +241,10 @@ class LinearRecord(Record):
             return values if whole else self.equation.initial[None]
         steps = self.integrator.trajectory
         return np.vstack((values, steps.mixing[steps.times.searchsorted(t)] @ steps.rows))
+
+    def _recollection(self, t: float) -> tuple[Recollection, list[Crossed]]:
+        trajectory = self._trajectory if self._rows(t)[1] else self.integrator.trajectory
+        return trajectory.recollection(int(trajectory.times.searchsorted(t)))
 
     @cached_property
     def _step_estimate(self) -> Estimate:

@@ -1,6 +1,7 @@
 """The time loop: steps, watchers and checkpoints."""
 
 import contextlib
+import copy
 import functools
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from ..._arrays import Floats
 from ..._log import stage
 from ...forms.estimate import Estimate
+from ...integrators.radau import Radau
 from ...model import data
 from ...progress import Progress
 from ...results.run import Run
@@ -17,6 +19,7 @@ from ...results.solution import Solution
 from .checkpoint import Checkpoint
 from .probes import Probes
 from .records import Frames, LinearRecord, Record
+from .replay import Course
 
 
 class Simulation:
@@ -80,7 +83,9 @@ class Simulation:
                 if stop:
                     break
                 if bar.due:
-                    bar.update(t / self._record.schedule.t_end, f"t = {t:.4g}")
+                    bar.update(
+                        t / self._record.schedule.t_end, f"t = {self._record.schedule.clock(t):.4g}"
+                    )
 
     def _asked_to_stop(self, t: float, value: Floats) -> bool:
         if self._callback is None:
@@ -94,7 +99,9 @@ class Simulation:
     def _observe(self, t: float, value: Floats) -> None:
         if self._probes:
             passing = functools.cache(lambda: self._record.passing(t, value))
-            self._probes.record(t, self._record.form, value, passing)
+            self._probes.record(
+                float(self._record.schedule.clock(t)), self._record.form, value, passing
+            )
         self._record.add(t, value)
         self._now = t
 
@@ -109,5 +116,30 @@ class Simulation:
             self._checkpoint.write(self._record, so_far)
 
     def _result(self, frames: Frames) -> Run:
-        counts, probes = (self._steps, self._record.equation.factorizations), self._probes
-        return Run(frames.solutions, *counts, probes.times, probes.series, frames.time_error)
+        record, probes, solutions = self._record, self._probes, frames.solutions
+        if record.schedule.start:
+            solutions = [_at(u, float(record.schedule.clock(u.time))) for u in solutions]
+        run = Run(
+            solutions,
+            self._steps,
+            record.equation.factorizations,
+            probes.times,
+            probes.series,
+            frames.time_error,
+        )
+        run._past, stepper = record.past(self._now), self._integrator
+        whole = self._now == record.schedule.t_end and not record.schedule.start
+        if (
+            whole
+            and isinstance(stepper, Radau)
+            and stepper.follower
+            and len(stepper.course) == stepper.intervals
+        ):
+            run._course = Course(stepper.control.aims.target, stepper.scheme.stages, stepper.course)
+        return run
+
+
+def _at(solution: Solution, t: float) -> Solution:
+    snapshot = copy.copy(solution._snapshot)
+    snapshot.time = t
+    return Solution(snapshot)

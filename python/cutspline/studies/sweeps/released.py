@@ -50,7 +50,7 @@ class _Describer(pickle.Pickler):
         if isinstance(item, type):
             return _released(item.__module__), item.__qualname__
         if isinstance(item, Portable):
-            return type(item), item.arguments()
+            return type(item), (*item.arguments(), *item.keywords().items())
         if isinstance(item, types.FunctionType):
             return self._function(item)
         return None

@@ -1,0 +1,145 @@
+"""A run that goes on from the end of another, with its memory."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Floats
+from ...forms.plan import ElementPlan
+from ...fractional.spectrum import Recollection, Spectrum
+from ...geometry import Side, classify, imprint
+from ...integrators.radau import Radau
+from ...model.composite import AnyProblem, Composite, System
+from ...model.delay import delayed
+from ...model.layout import Layout, lay_out
+from ...model.problem import Problem
+from ...results.run import Run
+from ...space.elements import ElementSpace
+from ...space.field import Field
+
+_FEWEST_FRAMES = 16  # from which a memory can be made up
+
+
+class Continuation:
+    def __init__(self, run: Any) -> None:
+        if not isinstance(run, Run):
+            raise TypeError(f"after must be the Run that evolve returned, not {run!r:.80}")
+        self._run, self._fields = run, run.final._fields
+        self.start = float(run.times[-1])
+
+    def lay_out(self, problem: AnyProblem, duration: float) -> Layout:
+        """From the run's last values, with a clock that starts there."""
+        given = lay_out(problem, duration)
+        self._require_same(given)
+        problem = delayed(problem, self.start)
+        parts = (
+            problem.regions
+            if isinstance(problem, Composite)
+            else problem.species
+            if isinstance(problem, System)
+            else [problem]
+        )
+        for part, field in zip(parts, self._fields, strict=True):
+            assert isinstance(part, Problem)
+            vars(part).update(initial=_values_of(field), initial_rate=0.0)
+        return dataclasses.replace(lay_out(problem, duration), start=self.start)
+
+    def _require_same(self, layout: Layout) -> None:
+        past, kind = self._run._past, self._run.final._kind
+        if (layout.kind, len(layout.parts)) != (kind, len(self._fields)):
+            raise ValueError(
+                f"after is a run of a {kind} with {len(self._fields)} parts, and this is a "
+                f"{layout.kind} with {len(layout.parts)}; the shapes must be the same"
+            )
+        for k, (part, field) in enumerate(zip(layout.parts, self._fields, strict=True)):
+            which = f" in part {k}" * (len(self._fields) > 1)
+            arcs, old = part.arcs, field.space.cut.arcs
+            equal = np.array_equal(arcs.coefficients, old.coefficients)
+            if field.space.cut.revolved != layout.axisymmetric or not (
+                equal
+                or all(
+                    (classify(imprint(a, b)[0], b) == Side.ALONG).all()
+                    for a, b in ((arcs, old), (old, arcs))
+                )
+            ):
+                raise ValueError(
+                    f"after is a run on another shape{which}. A memory belongs to its shape; to "
+                    "start afresh from those values, give initial=lambda x, y: run.final(x, y)."
+                )
+            if past is not None and past.orders[k] != part.derivatives:
+                before, now = (
+                    dict(terms) if len(terms) > 1 or terms[0][1] != 1 else terms[0][0]
+                    for terms in (past.orders[k], part.derivatives)
+                )
+                raise ValueError(
+                    f"after is a run of order {before}{which}, not {now}; the orders must be the same"
+                )
+            if layout.exchanges and not equal:
+                raise ValueError(
+                    'with match="mass", after needs the same boundary conditions\' places'
+                )
+        if len(layout.exchanges) != (len(past.crossed) if past and past.own else 0):
+            raise ValueError(
+                'after is a run with other interfaces; match="mass" must hold on the same ones'
+            )
+
+    def plan(self, plan: ElementPlan) -> ElementPlan:
+        """With the grid that the run ended on, which holds its values and its memory."""
+        spaces = [field.space for field in self._fields]
+        if not all(isinstance(space, ElementSpace) for space in spaces):
+            return plan
+        grid = spaces[0].cut.grid
+        degrees = np.full(len(grid.child), 4)
+        for space in spaces:
+            assert isinstance(space, ElementSpace)
+            np.maximum.at(degrees, space.cut.nodes, space.degrees[space.owner])
+        return dataclasses.replace(plan, grid=grid, degrees=degrees)
+
+    def hand_over(self, stepper: Radau) -> None:
+        form, past, snapshot = stepper.dynamics.form, self._run._past, self._run.final._snapshot
+        if snapshot.errors is not None:
+            stepper.budget.staying = snapshot.errors[:, 0].copy()
+        if all(part.derivatives == ((1, part.derivatives[0][1]),) for part in form.layout.parts):
+            return
+        ends = np.cumsum([field.space.size for field in self._fields])[:-1]
+
+        def transfer(rows: Floats) -> Floats:
+            values = []
+            for field, site, own in zip(
+                self._fields, form.sites, np.split(rows, ends, axis=1), strict=True
+            ):
+                samples = field.space.at(
+                    field.space.cut.locate(site.rule.points), site.rule.points, cache=True
+                )
+                values.append(np.array([samples.values(row) for row in own]))
+            return np.array([form.project(row) for row in np.hstack(values)])
+
+        if past is not None and past.own is not None:
+            stepper.history.recollect(stepper.dynamics, past.own, past.crossed, transfer)
+            return
+        run = self._run
+        spaces = {solution._fields[0].space for solution in run._solutions}
+        if (
+            len(run.times) <= _FEWEST_FRAMES
+            or run.times[0] > 0
+            or len(spaces) > 1
+            or max(stepper.equation.orders) > 1
+        ):
+            raise ValueError(
+                "after is a run that has not kept its memory, as one with steps and save_at does "
+                "not. Run it again without one of them."
+            )
+        rows = np.array([solution.coefficients for solution in run._solutions])
+        spectrum = Spectrum.of_samples(run.times, rows)
+        stepper.history.recollect(stepper.dynamics, Recollection([spectrum]), (), transfer)
+        # Lines between the frames miss most of the first change, which counts by its share of the time.
+        change = stepper.dynamics.norms(transfer(rows[1:2] - rows[:1]))[0]
+        stepper.budget.staying = stepper.budget.staying + change * run.times[1] / self.start / 4
+
+
+def _values_of(field: Field) -> Callable[[Floats, Floats], Floats]:
+    return lambda x, y: field.space.evaluate(field.coefficients, np.column_stack((x, y)), [(0, 0)])[
+        0
+    ]
