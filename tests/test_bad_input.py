@@ -19,8 +19,8 @@ def moves_points(x, y):
 
 
 STEADY = [
-    ({"order": 0}, ValueError, r"order must lie in \(0, 1\]"),
-    ({"order": 1.5}, ValueError, "order"),
+    ({"order": 0}, ValueError, r"order must lie in \(0, 2\)"),
+    ({"order": 2}, ValueError, "order"),
     ({"order": math.nan}, ValueError, "order"),
     ({"order": "half"}, TypeError, "order"),
     ({"diffusivity": 0}, ValueError, "diffusivity must be greater than 0"),

@@ -183,9 +183,7 @@ def test_a_default_that_time_would_replace_warns():
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        ({"boundary": cs.Flux(lambda u, x, y: -(u**4))}, "inflow of Flux .* cannot depend on u"),
-        ({"boundary": cs.Flux(lambda u: -(u**4))}, "inflow of Flux .* cannot depend on u"),
-        ({"boundary": cs.Robin(lambda u, x, y: u**3)}, "transfer of Robin .* cannot depend on u"),
+        ({"boundary": cs.Neumann(lambda u: -(u**4))}, "Neumann .* cannot depend on u"),
         ({"boundary": cs.Dirichlet(lambda u, x, y: u)}, "cannot depend on u"),
         ({"source": lambda u, x, y: u}, "a source that does is a reaction"),
         ({"source": lambda t, a, b: t}, "t in the place of x"),

@@ -137,7 +137,7 @@ def test_a_short_run_from_smooth_values_stays_small():
 
 
 def test_missing_the_aim_a_hundredfold_warns(monkeypatch):
-    monkeypatch.setattr("cutspline.studies.transient.LINEAR_RUN_BUDGET", 600)
+    monkeypatch.setattr("cutspline.studies.runs.routes.LINEAR_RUN_BUDGET", 600)
     problem = cs.Problem(shapes.disc(), boundary=cs.Dirichlet(1))
     with pytest.warns(cs.AccuracyWarning, match="under-resolved"):
         assert 1e-4 < cs.evolve(problem, 2e-3, save_at=[2e-3]).final.error_estimate < 1e-2

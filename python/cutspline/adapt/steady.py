@@ -58,9 +58,8 @@ def solve_steady(layout: Layout, method: Method, goal: Goal) -> Trial[Steady]:
         root = found.result.coefficients
         if is_attracting(dynamics_of(found.form), root) or is_linear(layout):
             return found
-        if (
-            settled := settle(layout, method)
-        ) is None and found.estimate.relative.max() > CLEARLY_WRONG:
+        settled = settle(layout, method)
+        if settled is None and found.estimate.relative.max() > CLEARLY_WRONG:
             raise newton_failure(
                 float(found.estimate.relative.max())
             )  # only the grid has that root
@@ -158,6 +157,18 @@ def _solve_nonlinear(
             operator, u, load, form.boundary(), zeros, lambda: LinearProblem(form, operator, zeros)
         )
     dynamics.require_admissible(None, u, estimate.norms[0, :, 0])
+    values = form.values(u)
+    for site, positive, (error, size) in zip(
+        form.sites, dynamics.admissible.positive, estimate.norms[0], strict=True
+    ):
+        # Below zero such a part's laws are only continued, and may have roots of their own.
+        negative = np.hypot.reduce(np.sqrt(site.rule.weights) * np.minimum(values[site.span], 0))
+        if (
+            positive
+            and negative > 10 * error + 1e-2 * size
+            and negative > 1e-9 * estimate.norms[0, :, 1].max()
+        ):
+            raise newton_failure(negative / size)
 
     def outflows() -> list[tuple[Patch, Floats]]:
         return [

@@ -22,7 +22,7 @@ GRID_SHARE = 0.8  # of the aim
 _DRIFT = 300.0  # times the square of the relative error: by how much a change is wrong
 _WAVES = 1.5  # the longest wave that an element misses has this wavenumber, in degrees over width
 _BLUR = 0.003  # the most of an element's error that leaks into its mean
-_RATES = 2.0 ** np.arange(-6, 14)  # of decay over the whole run, by which errors are remembered
+_RATES = np.exp2(np.arange(-6.0, 14))  # of decay over the whole run, by which errors are remembered
 
 
 class Survival:
@@ -56,7 +56,7 @@ class Survival:
         return np.asarray((1 + efolds / half) ** -half)
 
     def reactivity(self, growth: float, unevenness: float, age: float, wait: float) -> float:
-        """How much a reaction makes errors stay. A front drifts the more, the more it is renewed."""
+        """How much a reaction makes errors stay. A front drifts more for each renewal."""
         order = self._orders.max()
         activity = min(unevenness * age**order, 1.0)
         renewals = min(max(growth * wait**order / 2, 1), 100)
@@ -96,7 +96,7 @@ class Survival:
             found = unit * np.sqrt(np.bincount(group, (local[-1] / unit) ** 2, len(_RATES)))
             lingering[k, :-1] = np.maximum(lingering[k], found)[:-1]
         self.lingering = lingering
-        return np.maximum(estimate.norms[:, :, 0], left)
+        return np.asarray(np.maximum(estimate.norms[:, :, 0], left))
 
     def drift(
         self, attempt: Attempt, control: Control, estimate: Estimate, strength: float

@@ -48,6 +48,12 @@ class Admissible:
             elif given.min() < 0:
                 self.allow_negative(k)
 
+    def note_source(self, form: Discretization, rows: Floats) -> None:
+        """With a reaction, only the sum of both matters, and `continued` sees to that."""
+        for k, site in enumerate(() if form.layout.reacts else form.sites):
+            if rows[:, site.span].min() < 0:
+                self.allow_negative(k)
+
     def _note(self, part: int, values: data.Values) -> None:
         low, high = float(np.min(values)), float(np.max(values))
         for k in range(len(self.low)) if self._one_field else (part,):
@@ -128,7 +134,7 @@ class Admissible:
         u: Floats,
         source: Floats | None = None,
     ) -> Floats:
-        """`rate` of u, which has each part in its place. Below zero it goes on as an odd function."""
+        """`rate` of u, which has each part in its place. Below 0 it goes on as an odd function."""
         guarded = [(k, span) for k, span in places if self.positive[k] and u[:, span].min() < 0]
         if not guarded:
             result = rate(u)

@@ -110,6 +110,7 @@ class Dynamics(abc.ABC):
         """Newton's, as a function of the coefficients. The diffusivity is that `at` these."""
         form, source, boundary = self.form, self.form.field("source"), self.form.boundary()
         self.admissible.note_boundary(form, boundary)
+        self.admissible.note_source(form, source[None])
         jacobian = Jacobian(np.zeros(form.points), None)
         if self.reaction is not None:
             jacobian = self.jacobian(form.values(at), None)
@@ -168,7 +169,7 @@ class Dynamics(abc.ABC):
             self.reaction(u, self.times([t])[0], checked=True)
 
     def quickest_change(self, t: float) -> float:
-        """Within which a diffusivity of u stays much the same on this grid, after a sudden start."""
+        """After a sudden start, the time in which a diffusivity of u changes little."""
         form, result, (when,) = self.form, np.inf, self.times([np.nextafter(t, np.inf)])
         if form.layout.diffusivity_needs_solution:
             with contextlib.suppress(ArithmeticError, ValueError):

@@ -117,10 +117,8 @@ class ElementDynamics(Dynamics):
     def forcing(self, times: Times) -> Forcing:
         times = self.times(times)
         (boundary, held), (source, load) = self._boundary(times), self.sources(times)
-        if self.reaction is None and source is not None:
-            for k, site in enumerate(self.form.sites):
-                if source[:, site.span].min() < 0:
-                    self.admissible.allow_negative(k)
+        if source is not None:
+            self.admissible.note_source(self.form, source)
         moments = self._flux.coefficients(times, boundary) if self._flux else None
         return Forcing(times, source, boundary, (held + load, moments))
 

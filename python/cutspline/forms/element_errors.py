@@ -57,7 +57,10 @@ def element_errors(
     both[:-2, :-2], both[-2, -2], both[-1, -1] = mixing / unit, 1 / reach, 1 / reach
     boundary = np.concatenate((boundary, np.zeros((2, form.boundary_points))))
     squares = np.concatenate((frames / unit, adjoints / reach)) ** 2
-    faces = face_errors(operator, np.concatenate((coefficients, adjoints)), boundary, both, shift)
+    earlier = (len(frames) - 1) * form.varying
+    faces = face_errors(
+        operator, np.concatenate((coefficients, adjoints)), boundary, both, shift, earlier
+    )
     doubt = (
         form.doubt
         + _ROUND_OFF

@@ -5,6 +5,7 @@ hold the second region's, and the first one's equations get the difference.
 """
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +22,9 @@ class Exchange:
     second: Terms
     scale: float  # of the first region's equations
 
-    def ratio(self, s: complex | Floats) -> Floats:
+    def ratio(self, s: Any) -> Any:
         """Of the first region's flux to the second one's, in Laplace's variable."""
-        return np.asarray(symbol(self.first, s) / symbol(self.second, s))
+        return symbol(self.first, s) / symbol(self.second, s)
 
     def load(self, outflows: Floats, unknowns: int) -> Floats:
         """What these rows of weighted outflows take from the first region."""

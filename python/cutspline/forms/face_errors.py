@@ -26,8 +26,12 @@ def face_errors(
     boundary: Floats,
     mixing: Floats,
     shift: Sequence[float],
+    earlier: int = 0,
 ) -> tuple[Floats, Floats]:
-    """For each row of `mixing` and each element, the squared error and its energy."""
+    """For each row of `mixing` and each element, the squared error and its energy.
+
+    So many rows are `earlier` than the operator's coefficients, and take the next one's fluxes.
+    """
     faces = operator.face_list
     spaces = [elements_of(site) for site in operator.form.sites]
     depths = np.concatenate([space.thickness / space.degrees for space in spaces])
@@ -52,6 +56,7 @@ def face_errors(
         weights = weights / (1 + conductance * depths[element]) ** 2
         weights *= _swept(operator, side, depths[element]) ** 2
         slopes += _totals((mixing @ misfit) ** 2 * weights, element, count)
+    slopes[:earlier] = slopes[earlier]
     # In a short time, a wrong flux gets no farther than diffusion does.
     slowness = [rate / np.max(t.mean) / 4 for rate, t in zip(shift, operator.tensors, strict=True)]
     reach = (depths**-2 + np.repeat(slowness, [len(space.degrees) for space in spaces])) ** -0.5

@@ -12,10 +12,11 @@ from ..model import data
 from ..model.conditions import Condition
 from ..model.contacts import Link
 from ..model.data import Values
+from ..model.diffusivity import Tensor
 from ..space.cut import CutCells
 from ..space.elements import FittedElements
 from ..space.pieces import Pieces
-from ..space.projection import correct_projection
+from ..space.projection import correct_projection, divided_rule
 from ..space.quadrature import BoundaryRule
 from ..space.space import Space
 from ..space.transfer import Transfer
@@ -26,6 +27,8 @@ from .weak import WeakForm
 
 # More along each side. With none, the aliasing of a diffusivity of u stalls Newton's method.
 _NONLINEAR_POINTS = 2
+_SAMPLING = 3.0  # the error in u over that in the mean diffusivity; fitted to noisy samples
+_FINER_RULE = 1e-5  # below this, the rule that checks may itself be the one at fault
 
 
 class Galerkin(WeakForm):
@@ -65,7 +68,11 @@ class Galerkin(WeakForm):
         return elements_of(site).boundary_rule(pieces, element, other)
 
     def _operator(self, t: float | None, coefficients: Floats | None) -> GalerkinOperator:
-        return GalerkinOperator(self, self.faces, t, coefficients)
+        operator = GalerkinOperator(self, self.faces, t, coefficients)
+        for site, tensor in zip(self.sites, operator.tensors, strict=True):
+            if not (self.varying or tensor.uniform):
+                self.doubt = max(self.doubt, _sampling_error(site, tensor))
+        return operator
 
     @cached_property
     def faces(self) -> FaceList:
@@ -135,6 +142,25 @@ class Galerkin(WeakForm):
         if name == "initial":
             self.lost[site] = projected.lost
         return projected.values
+
+
+def _sampling_error(site: Site, tensor: Tensor) -> float:
+    """What the rule misses of a rough diffusivity's mean differs in sign from element to element."""
+    space, count = elements_of(site), len(elements_of(site).degrees)
+    pieces, points, weights = divided_rule(
+        space, np.ones(count, dtype=bool), 2, min(space.degree + 1, 8)
+    )
+    finer = site.part.diffusivity(*data.columns(points)).mean
+    means = [
+        np.bincount(space.owner[at], w * values, count) / np.bincount(space.owner[at], w, count)
+        for at, w, values in (
+            (site.rule.element, site.rule.weights, tensor.mean),
+            (pieces, weights, finer),
+        )
+    ]
+    misses = np.abs(means[0] / means[1] - 1)
+    misses[misses < _FINER_RULE] = 0
+    return float(_SAMPLING * np.hypot.reduce(misses * space.areas) / space.areas.sum())
 
 
 def _at_points(name: str, datum: data.Data, t: float | None, points: Floats) -> Floats:

@@ -42,7 +42,9 @@ class SplineDynamics(Dynamics):
         times, form = self.times(times), self.form
         boundary = np.array([form.boundary(t) for t in times])
         self.admissible.note_boundary(form, boundary)
-        return Forcing(times, np.array([form.field("source", t) for t in times]), boundary, {})
+        source = np.array([form.field("source", t) for t in times])
+        self.admissible.note_source(form, source)
+        return Forcing(times, source, boundary, {})
 
     def linearize(
         self,

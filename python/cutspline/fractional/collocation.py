@@ -202,11 +202,10 @@ class Caputo:
 
     def add_step(self, age: float, height: Floats, rate_height: Floats) -> None:
         """The function and its rate jumped so long ago, before the last interval."""
-        memory = self.memory
-        memory.modes = memory.modes + memory.fading(age) * height
-        if (memory := self.rate_memory) is not None:
+        for memory in self._memories:
             rates = memory.rates[: len(memory.modes), None]
-            memory.modes = memory.modes + memory.fading(age) * (rate_height - rates * height)
+            jump = height if memory is self.memory else rate_height - rates * height
+            memory.modes = memory.modes + memory.fading(age) * jump
 
     @property
     def _memories(self) -> list[Memory]:

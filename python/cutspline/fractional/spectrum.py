@@ -8,14 +8,14 @@ import scipy
 
 from .._arrays import Floats
 
-# Times the duration. Slower modes are linear in the rate, and faster ones are the last slope over the rate.
+# Times the duration. Slower modes are linear in the rate, and faster ones in its inverse.
 SLOWEST, FASTEST = 1e-3, 1e7
 _KNEE, _CLOSEST = 1.0, 0.05
 _SPACING = 0.35  # in the logarithm of the rate, at which they interpolate to about 1e-8
 
 
 def spectral_rates(duration: float) -> Floats:
-    return np.exp(np.arange(math.log(SLOWEST), math.log(FASTEST), _SPACING)) / duration
+    return np.asarray(np.exp(np.arange(math.log(SLOWEST), math.log(FASTEST), _SPACING)) / duration)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -103,7 +103,7 @@ class History:
             )
         crossings = [
             Crossing(
-                np.linalg.inv(own.matrix(exchange.second, length)),
+                np.asarray(np.linalg.inv(own.matrix(exchange.second, length)), float),
                 own.past(exchange.second, length, _EVERY),
                 own.matrix(exchange.first, length),
                 own.past(exchange.first, length, _EVERY),

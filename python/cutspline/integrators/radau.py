@@ -47,7 +47,7 @@ class Follower(Protocol):
         """A better grid to redo the attempt on, if it needs one."""
 
     def accept(self, attempt: Attempt, control: Control) -> tuple[Floats, Floats, Floats | None]:
-        """The grid's errors at each stage; and what they leave behind, as norms and as a function."""
+        """The grid's errors at each stage; and what they leave, as norms and as a function."""
 
     def state(self) -> dict[str, Any]: ...
 

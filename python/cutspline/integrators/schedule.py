@@ -152,7 +152,8 @@ def make_schedule(
         )
     if layout.beyond_splines and (corrections is not None or stabilization is not None):
         raise ValueError(
-            f"corrections and stabilization belong to the paper's scheme, which cannot have {layout.beyond_splines}"
+            "corrections and stabilization belong to the paper's scheme, which cannot have "
+            f"{layout.beyond_splines}"
         )
     if equal or (tol is None and not len(stops) and not method.scaled):
         steps = _DEFAULT_STEPS if steps is None else data.integer("steps", steps, 1, _MOST_STEPS)

@@ -12,8 +12,7 @@ import numpy as np
 
 from .._arrays import Floats
 from ..forms.dynamics import Dynamics, Forcing, Linearization
-from ..forms.element_dynamics import ElementDynamics
-from ..model.conditions import Dirichlet, Robin
+from .balance import balanced
 from .history import Derivative
 
 # Both ends of the spectrum are exact: the stiffest modes, and totals that are conserved.
@@ -72,7 +71,7 @@ def solve_stages(
         if left * size <= accuracy or (rate > 0.7 and size < _ROUND_OFF):
             if 4 * linear.growth > min(linear.shifts):
                 left = max(left, _FIRST_RATE)  # the slowest modes may not have shown yet
-            rows, crossed = _balanced(dynamics, forcing, derivative, images[-1])
+            rows, crossed = balanced(dynamics, forcing, derivative, images[-1])
             return Stages(rows, left * norms, left * change[-1], count, rate * (count > 1), crossed)
         slow += rate > 0.8
         if slow > 2 * patience or (rate > 1.5 and size > 0.1):
@@ -82,45 +81,6 @@ def solve_stages(
         misfits.append((embedded / np.repeat(sizes, lengths)).ravel())
         rows, last = _mixed(images, misfits), size
     return Stages(best, norms, change[-1], count, rate, converged=False)
-
-
-def _balanced(
-    dynamics: Dynamics, forcing: Forcing, derivative: Derivative, rows: Floats
-) -> tuple[Floats, list[Floats]]:
-    """The rows with the total that the iteration has not quite kept, and what has crossed."""
-    if not derivative.crossings:
-        return rows, []
-    assert isinstance(dynamics, ElementDynamics)
-    form, outflows = dynamics.form, dynamics.exchanged(forcing, rows)
-    crossed = [
-        own.increments(flow) for own, flow in zip(derivative.crossings, outflows, strict=True)
-    ]
-    layout, held_somewhere = (
-        form.layout,
-        any(isinstance(p.law, Dirichlet | Robin) for p in form.patches),
-    )
-    if (
-        layout.reacts
-        or layout.reactive
-        or held_somewhere
-        or any(p.problem.decay != 0 for p in layout.parts)
-    ):
-        return rows, crossed
-    residual, lacking, held = (
-        dynamics.residual(forcing, rows, derivative(rows), derivative.crossings),
-        0.0,
-        0.0,
-    )
-    for site, matrix, scale in zip(form.sites, derivative.matrices, form.scales, strict=True):
-        integrals, capacity = site.space.integrals, site.part.capacity.typical
-        lacking += (
-            capacity
-            / site.part.inertia
-            / scale
-            * np.linalg.solve(matrix, residual[:, site.dofs] @ integrals)
-        )
-        held += capacity / scale * integrals @ integrals
-    return rows + np.outer(lacking / held, form.constant), crossed
 
 
 def _inverse(

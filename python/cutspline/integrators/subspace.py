@@ -14,7 +14,7 @@ _DEPENDENT = 1e-8  # what is new in a vector must be well above its round-off
 
 
 class Subspace:
-    """For (K + sum of symbol(terms, s) M_terms) u = load. Its rows are orthonormal in the whole mass.
+    """For (K + sum of symbol(terms, s) M) u = load. Its rows are orthonormal in the whole mass.
 
     Species get rows of their own, which keeps each one's scale and the coupling's structure.
     """
@@ -61,7 +61,7 @@ class Subspace:
         pairs = zip(self._form.exchanges, self.outflows(), strict=True)
         return [
             (own.ratio(nodes) - 1, own.load(flows, self._form.unknowns)) for own, flows in pairs
-        ]  # type: ignore[misc, arg-type]
+        ]
 
     def add(self, vectors: Floats) -> Floats:
         """Returns the mass times what was new in each."""

@@ -108,7 +108,7 @@ class Reactive(Flux):
         pass
 
     @property
-    def given(self) -> tuple[str, Data]:  # type: ignore[override]
+    def given(self) -> tuple[str, Data]:
         return "the inflow", 0.0
 
     @property
@@ -119,7 +119,8 @@ class Reactive(Flux):
 
     def rate(self, u: Floats, x: Floats, y: Floats, t: float | None) -> data.Values:
         """The inflow, unchecked."""
-        place, time = (data.SPACE, ()) if t is None else (data.SPACE_TIME, (t,))
+        place: tuple[str, ...] = data.SPACE if t is None else data.SPACE_TIME
+        time = () if t is None else (t,)
         found = []
         for name, datum in self.givens.items():
             if callable(datum):

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ from .sources import PointSource, separated
 from .terms import Capacity, Terms, scaled, terms_of
 from .where import holds_on, switches
 
+_UNIT = Capacity(1.0, np.zeros(0), np.zeros(0), 0.0)
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Part:
@@ -35,11 +37,11 @@ class Part:
     condition: Ints  # each arc's index into `conditions`, or -1 on a link
     link: Ints  # each arc's link, or -1
     leads: Bools  # whether the arc is on its link's first side
-    source: Data  # the sum of those that are spread out
-    points: list[PointSource]
-    capacity: Capacity
-    terms: Terms  # with the typical capacity in their weights
-    inertia: float  # the weight of one term of the highest order that would act alike over a run
+    source: Data = 0.0  # the sum of those that are spread out
+    points: Sequence[PointSource] = ()
+    capacity: Capacity = _UNIT
+    terms: Terms = ((1.0, 1.0),)  # with the typical capacity in their weights
+    inertia: float = 1.0  # the weight of one term of the highest order that acts alike over a run
 
     @property
     def order(self) -> float:
@@ -151,7 +153,8 @@ class Layout:
         """The times at which a Table bends."""
         found = [np.zeros(0)]
         for part in self.parts:
-            problem, given = part.problem, [point.strength for point in part.points]
+            problem = part.problem
+            given: list[Any] = [point.strength for point in part.points]
             given += [
                 problem.diffusivity,
                 *(problem.velocity if isinstance(problem.velocity, tuple) else ()),
@@ -242,8 +245,9 @@ def _part(
             matched = _matches(condition.where, outline)
             # Regions often share one list of conditions, so a match on any of them will do.
             if not matched.any() and not any(_matches(condition.where, o).any() for o in everyone):
+                kind = type(getattr(condition, "condition", condition))
                 raise ValueError(
-                    f"the where of boundary condition {index} ({type(getattr(condition, 'condition', condition)).__name__}) matches "
+                    f"the where of boundary condition {index} ({kind.__name__}) matches "
                     f"no part of the outer boundary, which lies in {problem.domain.bounds}. Check "
                     "its coordinates, and compare with a tolerance, as in abs(x - 1) < 1e-9."
                 )
@@ -261,7 +265,8 @@ def _part(
     for point in points:
         if not problem.domain.contains(*point.position):
             raise ValueError(
-                f"the PointSource at {point.position} lies outside its domain, which lies in {problem.domain.bounds}"
+                f"the PointSource at {point.position} lies outside its domain, which lies in "
+                f"{problem.domain.bounds}"
             )
         if diffusivity.vanishes:
             raise ValueError(

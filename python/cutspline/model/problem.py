@@ -24,7 +24,9 @@ Kind = TypeVar("Kind")
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Problem(Portable):
-    """capacity D^order u = div(diffusivity grad u) - velocity . grad u - decay u + reaction + source.
+    """An equation on a shape, with its conditions.
+
+    capacity D^order u = div(diffusivity grad u) - velocity . grad u - decay u + reaction + source
 
     Data is a number or a NumPy-vectorised function, whose arguments are bound by their names: any
     of x and y; also t in a run, but not for `decay`, `capacity` and the initial data; and u for
@@ -108,7 +110,8 @@ class Problem(Portable):
         if self.axisymmetric and (least := arcs.extent[0][0]) < -1e-10 * arcs.size:
             raise ValueError(
                 f"an axisymmetric shape must not cross the axis x = 0, but this one reaches "
-                f"x = {least:.6g}. Keep the half with x >= 0, as in shape & Rectangle((0, y0), (r, y1))."
+                f"x = {least:.6g}. Keep the half with x >= 0, as in "
+                "shape & Rectangle((0, y0), (r, y1))."
             )
 
 

@@ -29,7 +29,7 @@ def checked_order(order: Any) -> float | dict[float, float]:
 
 def _in_range(order: float) -> float:
     if not 0 < order < 2:
-        raise ValueError(f"order must lie between 0 and 2, not {order}; 1 is ordinary diffusion")
+        raise ValueError(f"order must lie in (0, 2), not {order}; 1 is ordinary diffusion")
     return order
 
 

@@ -56,7 +56,7 @@ def _unpack(saved: dict[str, Any], size: int) -> Recollection:
         duration = float(own["duration"])
         require(0 < duration < np.inf, "the memory's duration is wrong")
         require(
-            (np.diff(rates, prepend=0) > 0).all() and not 0 < len(rates) < 30,
+            (np.diff(rates, prepend=0) > 0).all() and not 0 < len(rates) < 20,
             "the memory's rates are wrong",
         )
         spectra.append(

@@ -28,6 +28,5 @@ def resampled(stretches: Stretches, weights: Floats, rows: Floats, rule: Boundar
             axis=2
         )
     result *= rule.weights
-    return result + (rows.sum(axis=1) - result.sum(axis=1))[:, None] * (
-        rule.weights / rule.weights.sum()
-    )
+    result += np.outer(rows.sum(axis=1) - result.sum(axis=1), rule.weights / rule.weights.sum())
+    return result

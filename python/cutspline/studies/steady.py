@@ -30,6 +30,7 @@ def solve(problem: AnyProblem, method: Method | None = None, tol: float | None =
     fails, an AccuracyWarning says why, and the best solution found is returned.
     """
     layout, method = lay_out(problem), method_or_default(method)
+    _require_steady(layout)
     goal = Goal.of(layout, None if tol is None else data.number("tol", tol, above=0), STEADY_BUDGET)
     trial = solve_steady(layout, method, goal)
     warn_if_short(trial.estimate, trial.aims, trial.shortfall, goal)
@@ -37,6 +38,17 @@ def solve(problem: AnyProblem, method: Method | None = None, tol: float | None =
     outflows = trial.result.outflows()
     _warn_of_exchange(layout, outflows)
     return make_solution(form, coefficients, None, outflows, trial.estimate.norms[0])
+
+
+def _require_steady(layout: Layout) -> None:
+    for part in layout.parts:
+        problem = part.problem
+        inert = not (layout.coupling or problem.reaction or problem.velocity or problem.decay)
+        if part.diffusivity.vanishes and inert:
+            raise ValueError(
+                "diffusivity must be greater than 0 in a steady problem, unless decay, a reaction "
+                "or a velocity decides u"
+            )
 
 
 def _warn_of_exchange(layout: Layout, outflows: list[tuple[Patch, Floats]]) -> None:

@@ -64,9 +64,7 @@ def evolve(
     method, earlier = method_or_default(method), None if after is None else Continuation(after)
     start, t_end = earlier.start if earlier else 0.0, data.number("t_end", t_end, above=0)
     if t_end <= start:
-        raise ValueError(
-            f"t_end must lie beyond the end of the run that is gone on from, {start:g}, unlike {t_end:g}"
-        )
+        raise ValueError(f"t_end must lie beyond the end of `after`, {start:g}, unlike {t_end:g}")
     layout = earlier.lay_out(problem, t_end - start) if earlier else lay_out(problem, t_end)
     uses_elements(layout, method)  # it refuses a method that cannot solve this
     schedule = make_schedule(

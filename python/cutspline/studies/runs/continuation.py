@@ -74,7 +74,7 @@ class Continuation:
                     for terms in (past.orders[k], part.derivatives)
                 )
                 raise ValueError(
-                    f"after is a run of order {before}{which}, not {now}; the orders must be the same"
+                    f"after is a run of order {before}{which}, not {now}; they must be the same"
                 )
             if layout.exchanges and not equal:
                 raise ValueError(
@@ -134,7 +134,7 @@ class Continuation:
         rows = np.array([solution.coefficients for solution in run._solutions])
         spectrum = Spectrum.of_samples(run.times, rows)
         stepper.history.recollect(stepper.dynamics, Recollection([spectrum]), (), transfer)
-        # Lines between the frames miss most of the first change, which counts by its share of the time.
+        # Lines between the frames miss most of the first change, for its share of the time.
         change = stepper.dynamics.norms(transfer(rows[1:2] - rows[:1]))[0]
         stepper.budget.staying = stepper.budget.staying + change * run.times[1] / self.start / 4
 

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from ..._arrays import Floats
 from ...errors import ConvergenceError
 from ...forms.element_dynamics import ElementDynamics
 from ...forms.galerkin import Galerkin
@@ -42,11 +43,10 @@ def replay(problem: AnyProblem, run: Run) -> Run:
     if run.times[0] == 0:
         solutions.append(make_solution(equation.form, equation.initial, 0.0, None, None))
 
-    def units(norms: np.ndarray) -> np.ndarray:  # type: ignore[type-arg]
+    def units(norms: Floats) -> Floats:
         sizes = np.maximum(norms, 1e-4 * peak)
-        return np.maximum(
-            sizes, max((1e-12 if layout.kind == "system" else 1) * sizes.max(), 1e-300)
-        )
+        least = sizes.max() * (1e-12 if layout.kind == "system" else 1)
+        return np.asarray(np.maximum(sizes, max(least, 1e-300)))
 
     for stop, joined, plan in course.intervals:
         if plan is not dynamics.form.plan:
