@@ -50,7 +50,8 @@ def local_error(
         error = scheme.bulge * (scheme.slopes[0] @ increments - before)
         # Much of that may be the last interval's error, which this one's series does not show.
         own = 2 * top * max(ratio, math.sqrt(top / lowest))
-        error *= min(max(own / (np.abs(error).sum() + 1e-300), 0.1), 1)
+        if not control.passage:
+            error *= min(max(own / (np.abs(error).sum() + 1e-300), 0.1), 1)
         # The end is the less favoured, the more slowly that series converges.
         share = min(control.at_end + _SLOWLY * ratio ** (scheme.stages - 1), 0.6)
     # Stiff modes follow their data, and are right again at the end.
