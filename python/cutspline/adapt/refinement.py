@@ -156,7 +156,7 @@ def warn_if_short(
         cause = "the grid that was given is too coarse" if own_grid else "the run magnifies errors"
         warn_accuracy(f"tol = {goal.tol:g} was not met: {shortfall or cause}. {found}.")
     elif excess[frame] > 1 and (
-        error > CLEARLY_WRONG
+        (error > CLEARLY_WRONG and (goal.tol is None or excess[frame] > 3))
         or (
             aimed
             and not own_grid
@@ -168,6 +168,7 @@ def warn_if_short(
             k = int(np.argmax([share.max() for share in shares]))
             x, y = form.sites[k].space.centers[shares[k].argmax()]
             place = f", most of all near ({x:.4g}, {y:.4g})"
-        cure = "Use more cells, or the default method" if own_grid else "A tol allows more unknowns"
+        cure = "A tol allows more unknowns" if goal.tol is None else "Use a smaller tol"
+        cure = "Use more cells, or the default method" if own_grid else cure
         place += f": {shortfall}" * bool(shortfall)
         warn_accuracy(f"the solution{when} is under-resolved{place}. {found}. {cure}.")

@@ -199,17 +199,12 @@ class ElementDynamics(Dynamics):
         density = self._uneven_decay
         if jacobian is not None:
             density = -jacobian.diagonal if density is None else density - jacobian.diagonal
-        diagonal, mass = (
-            self._even_decay + shifts * self._inertia,
-            functools.partial(np.multiply, self._mass),
-        )
+        diagonal = self._even_decay + shifts * self._inertia
+        mass: Callable[[Floats], Floats] = functools.partial(np.multiply, self._mass)
         if self._uneven_mass:
             masses, own = self._uneven_masses(values, shifts, rate)
-            diagonal, mass, density = (
-                self._even_decay,
-                masses.apply,
-                own if density is None else density + own,
-            )
+            diagonal, mass = self._even_decay, masses.apply
+            density = own if density is None else density + own
         if density is not None:
             self._add_density(density, matrix)
         if jacobian is not None and jacobian.between is not None:

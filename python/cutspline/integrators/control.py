@@ -76,6 +76,7 @@ class Control:
         self.at_end = float(np.interp(max(abs(order - 1) for order in orders), (0, 0.5), _AT_END))
         self.peak, self.anticipated = norms, 0 * norms
         self.passage = 0.0  # the time for which a flow carries errors along; they add up in it
+        self.exchanges = False
         self.origin = 0.0  # the last sudden start
         self.slack = 1.0  # by which the aims are given up, where the grid cannot meet them
         self.last = np.zeros(2)  # length and excess
@@ -121,10 +122,15 @@ class Control:
         age = end - self.origin
         return min(max(self.youth(start, end), linear.pace * age**self._highest), 1.0)
 
+    def iteration_weight(self, start: float, end: float, linear: Linearization) -> float:
+        """Across an Exchange the iteration keeps no total, and what it loses stays or grows."""
+        if not self.exchanges:
+            return self.weight(start, end, linear)
+        return float(self.youth(start, end) ** min(1 - self._highest, 0))
+
     def iteration_accuracy(self, start: float, end: float, linear: Linearization) -> float:
-        accuracy = min(
-            _ITERATION_SHARE * self.slack * self.aims.target / self.weight(start, end, linear), 3e-3
-        )
+        weight = self.iteration_weight(start, end, linear)
+        accuracy = min(_ITERATION_SHARE * self.slack * self.aims.target / weight, 3e-3)
         if linear.growth * (end - start) ** self._highest > 1:
             accuracy = min(accuracy, 1e-4)  # or the iteration ends before it reaches what is small
         efolds = self.instability * (self.aims.next_watched(start) - start) ** self._highest

@@ -103,7 +103,8 @@ class Budget:
             control.sizes(control.peak + attempt.norms),
             control.weight(start, end, linear),
         )
-        error = local.lasting + weight * attempt.stages.left / 2 + drift
+        undone = control.iteration_weight(start, end, linear) * attempt.stages.left / 2
+        error = local.lasting + undone + drift
         fading = np.minimum(control.sizes(attempt.norms) / control.sizes(earlier), 1)
         self.staying = np.hypot(fading * (start / end) ** (1 - self._orders) * self.staying, error)
 
