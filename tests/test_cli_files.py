@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from layered_solutions import Layer, Stack
 from micrographs import INPUTS
 from PIL import Image
 
@@ -190,3 +191,18 @@ def test_spruce_uptake_is_converged(real, capsys):
     image = str(real / "images/wood_spruce_crop256_1bit.png")
     assert main(["diffuse", image, *phases, "--check", "--json", "--no-picture"]) == 0
     assert json.loads(capsys.readouterr().out)["change_when_halved"] < 0.01
+
+
+@pytest.mark.parametrize(("flags", "match"), [([], "flux"), (["--match", "mass"], "mass")])
+def test_diffuse_matches_flux_or_mass_between_unequal_orders(flags, match, capsys):
+    np.save("halves.npy", np.tile(np.repeat([0, 1], 8), (4, 1)))
+    image = "halves.npy --pixel-size 0.0625 --smooth 0 --phase 0:1:0.5 --phase 1:0.5:1"
+    command = ["diffuse", *image.split(), "--faces", "right", "--time", "0.2", "--no-picture"]
+    assert main([*command, *flags, "--json"]) == 0
+    report = json.loads(capsys.readouterr().out)
+    stack = Stack((Layer(order=0.5), Layer(0.5)), cs.Interface(match=match))
+    assert report["match"] == match
+    expected = stack((np.arange(100) + 0.5) / 100, 0.2).mean()
+    assert report["mean"][-1] == pytest.approx(expected, rel=1e-3)
+    assert main([*command, *flags]) == 0
+    assert f"interfaces match {match}" in capsys.readouterr().out

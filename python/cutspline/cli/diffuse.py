@@ -4,7 +4,7 @@ import argparse
 import pathlib
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .._arrays import Floats
 from ..geometry import Domain, Rectangle, cell_of
 from ..io.outlines import TAKES, read_outline
 from ..io.pixels import Pixels
-from ..model.composite import Composite
+from ..model.composite import Composite, Interface
 from ..model.conditions import Condition, Dirichlet, Robin
 from ..model.method import Method
 from ..model.problem import Problem
@@ -55,7 +55,14 @@ def register(commands: Any) -> None:
         metavar="D",
         help="of an outline, or a phase that gives none (default: 1)",
     )
-    add("--order", type=float, default=1.0, help="in (0, 1], likewise (default: 1)")
+    add("--order", type=float, default=1.0, help="in (0, 2), likewise (default: 1)")
+    add(
+        "--match",
+        choices=["flux", "mass"],
+        default="flux",
+        help="between phases of unequal order: mass keeps the total of u, and flux does not "
+        "(default: flux)",
+    )
     add("--transfer", type=float, help="at the exposed boundary (default: no resistance)")
     add(
         "--faces",
@@ -108,7 +115,10 @@ def _run(arguments: argparse.Namespace) -> None:
             raise ValueError(f"--save and the picture are both {picture}; rename one")
     regions, pixels = _regions(arguments)
     calibration = options.calibration_report(pixels, arguments.pixel_size)
-    problem = Composite(regions) if len(regions) > 1 else regions[0]
+    # Between equal orders the two laws are one, and every method has the default.
+    unequal = len({region.order for region in regions}) > 1
+    interface = Interface(match=arguments.match if unequal else "flux")
+    problem = Composite(regions, interface) if len(regions) > 1 else regions[0]
     t_end = arguments.time if arguments.time is not None else _filling_time(regions)
     method = Method(arguments.cells, arguments.degree, threads=arguments.threads)
     times = np.linspace(0, t_end, _INTERVALS + 1)
@@ -131,6 +141,7 @@ def _run(arguments: argparse.Namespace) -> None:
             {"diffusivity": r.diffusivity, "order": r.order, "fraction": r.domain.area / area}
             for r in regions
         ],
+        "match": arguments.match,
         "times": run.times,
         "mean": mean,
         "exchanged": exchanged,
@@ -210,7 +221,7 @@ def _filling_time(regions: list[Problem]) -> float:
         if shapes[0].traced
         else shapes[0].area / shapes[0].arcs.lengths.sum()
     )
-    return float(min((depth**2 / region.diffusivity) ** (1 / region.order) for region in regions))
+    return float(min((depth**2 / r.diffusivity) ** (1 / cast(float, r.order)) for r in regions))
 
 
 def _summarize(report: dict[str, Any], drying: bool) -> None:
@@ -223,6 +234,11 @@ def _summarize(report: dict[str, Any], drying: bool) -> None:
                 **phase
             )
         )
+    if len({phase["order"] for phase in report["phases"]}) > 1:
+        kept = (
+            "keep the total" if report["match"] == "mass" else "do not keep the total; see --match"
+        )
+        print(f"  interfaces match {report['match']}, and {kept}")
     print(f"  {'time':>10}  {'mean u':>8}  {'lost' if drying else 'taken up':>8}")
     for t, mean, exchanged in list(
         zip(report["times"], report["mean"], report["exchanged"], strict=True)
