@@ -7,6 +7,7 @@ import runpy
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import scipy.integrate
 import scipy.ndimage
 import scipy.sparse.csgraph
 import scipy.sparse.linalg
@@ -81,3 +82,41 @@ def test_wood(example):
     )
     coarse, fine = (pixel_conductance(result["walls"].contains(*grid)) for grid in grids)
     assert result["result"].tensor[0, 0] == pytest.approx(2 * fine - coarse, rel=5e-3)
+
+
+def wall_outflow(example, times, count):
+    """By finite volumes that keep the stored total, with `count` of them in the coating."""
+    partition, recombination = example["PARTITION"], example["RECOMBINATION"]
+    width, counts = example["JOINT"] / count, [count, 3 * count]
+    solubility = np.repeat([1, partition], counts)
+    resistance = width / 2 / (np.repeat([1e-9, 4e-9], counts) * solubility)
+    density, half = np.repeat([(t.density, t.half_full) for t in example["traps"]], counts, 0).T
+
+    def fluxes(total):
+        b = half + density - total
+        level = (np.sqrt(b * b + 4 * half * total) - b) / 2 / solubility
+        drop = resistance[-1] * recombination * partition**2
+        surface = 2 * level[-1] / (1 + np.sqrt(1 + 4 * drop * level[-1]))
+        levels = np.concatenate(([example["INLET"]], level, [surface]))
+        return -np.diff(levels) / np.convolve(resistance, [1, 1])
+
+    found = scipy.integrate.solve_ivp(
+        lambda _, total: -np.diff(fluxes(total)) / width,
+        (0, times[-1]),
+        np.zeros(4 * count),
+        "LSODA",
+        times,
+        rtol=1e-7,
+        atol=1e13,
+        lband=1,
+        uband=1,
+    )
+    return np.array([fluxes(total)[-1] for total in found.y.T])
+
+
+@pytest.mark.slow
+def test_hydrogen_traps(example):
+    result = example("hydrogen_traps")
+    run = result["run"]
+    expected = wall_outflow(result, run.probe_times, 80)
+    np.testing.assert_allclose(run.probes["outflow"], expected, atol=3e-3 * expected[-1])
