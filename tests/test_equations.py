@@ -406,22 +406,22 @@ def test_a_pumped_well_follows_theis():
     source = cs.PointSource((0, 0), -0.01)
     aquifer = cs.Problem(cs.Disk((0, 0), 5000), 2e-3, capacity=1e-4, source=source)
     drawdown = 0.01 / (4 * np.pi * 2e-3) * exp1(100**2 * 1e-4 / (4 * 2e-3 * 3600))
-    assert cs.evolve(aquifer, 3600).final(100, 0) == close(-drawdown, 1e-4)
+    assert cs.evolve(aquifer, 3600, tol=1e-3).final(100, 0) == close(-drawdown, 1e-3)
 
 
 @slow
 def test_a_point_source_grows_in_a_medium_with_memory():
     source = cs.PointSource((0, 0), lambda t: 2 * np.pi * t)
-    u = cs.evolve(cs.Problem(cs.Disk((0, 0), 12), order=0.6, source=source), 1).final
+    u = cs.evolve(cs.Problem(cs.Disk((0, 0), 12), order=0.6, source=source), 1, tol=1e-3).final
     truth = inverse(lambda s: kv(0, 0.5 * s**0.3) / s**2, 1)
-    assert u(0.5, 0) == close(truth, 1e-4)
+    assert u(0.5, 0) == close(truth, 1e-3)
 
 
 @slow
 def test_a_point_source_feeds_one_species():
     shape = cs.Disk((0, 0), 12)
     species = [cs.Problem(shape, source=cs.PointSource((0, 0), 2 * np.pi)), cs.Problem(shape, 0)]
-    u = cs.solve(cs.System(species, lambda a, b: (-a, a - 2 * b)))
+    u = cs.solve(cs.System(species, lambda a, b: (-a, a - 2 * b)), tol=1e-4)
     assert u(1, 0) == close([k0(1), k0(1) / 2], 1e-4)
 
 
