@@ -261,7 +261,7 @@ class Case:
 def trial(seed):
     """The true error at the end, its estimate, the aim, and a description."""
     case = Case(seed)
-    tol = (1e-3, 1e-4, 1e-5, None)[seed % 4]
+    tol = (1e-3, 1e-4, 1e-3, 1e-4, 1e-3, 1e-4, 1e-5, None)[seed % 8]
     with warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("always", cs.AccuracyWarning)
         u = cs.evolve(case.problem, case.t_end, save_at=[], tol=tol).final

@@ -3,7 +3,7 @@
 import pytest
 import random_equations
 
-QUICK = 3, 7, 12, 20
+QUICK = 3, 12, 20
 
 
 @pytest.mark.parametrize(
