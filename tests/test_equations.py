@@ -79,7 +79,9 @@ def test_immobile_traps_fill_from_a_mobile_species():
     assert u(0.5, 0.1) == close([0.227584, 1.643090])
 
 
-@pytest.mark.parametrize(("order", "centre"), [(1.5, 0.10692650), ({1: 1, 0.5: 1}, 0.32268840)])
+@pytest.mark.parametrize(
+    ("order", "centre"), [pytest.param(1.5, 0.10692650, marks=slow), ({1: 1, 0.5: 1}, 0.32268840)]
+)
 def test_a_disc_relaxes_with_more_memory(order, centre):
     problem = cs.Problem(disc(), order=order, initial=1, boundary=COLD)
     assert cs.evolve(problem, 0.5).final(0, 0) == close(centre)
