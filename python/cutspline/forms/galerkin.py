@@ -145,7 +145,7 @@ class Galerkin(WeakForm):
 
 
 def _sampling_error(site: Site, tensor: Tensor) -> float:
-    """What the rule misses of a rough diffusivity's mean differs in sign from element to element."""
+    """What the rule misses of a rough diffusivity differs in sign from element to element."""
     space, count = elements_of(site), len(elements_of(site).degrees)
     pieces, points, weights = divided_rule(
         space, np.ones(count, dtype=bool), 2, min(space.degree + 1, 8)

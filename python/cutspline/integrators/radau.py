@@ -88,7 +88,7 @@ class Radau(Integrator):
             aims, equation.orders, self.scheme.nodes, norms, species=form.layout.kind == "system"
         )
         self.control.passage = passage(form, self._end)
-        self.control.exchanges = bool(form.exchanges)
+        self.control.exchanges = bool(self.dynamics.exchanges)
         self.budget = Budget(equation.orders, form.unknowns)
         self.count = self.intervals = 0
         self._now = self.reached = 0.0

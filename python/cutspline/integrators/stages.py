@@ -19,6 +19,8 @@ from .history import Derivative
 _SPECTRUM = np.array([0.0, 0.5, 1.0])
 _WIDE_SPECTRUM = np.array([0.0, 1.0, 0.5, 0.15, 0.85, 0.33, 0.67])  # for orders above 1
 _MOST_ITERATIONS = 12
+_DEPTH = 5  # of Anderson's mixing
+_ERRATIC = 10.0  # times the last corrections, what such an iteration has been seen to leave
 _FIRST_RATE = 0.3  # of convergence, until one has been seen
 _ROUND_OFF = 1e-9  # a relative correction this small that stops shrinking is noise
 
@@ -46,8 +48,10 @@ def solve_stages(
     """`units` takes the norms of a solution's parts to the sizes that errors are relative to."""
     wide = any(part.order > 1 for part in dynamics.form.layout.parts)
     invert = _inverse(linear, derivative, _WIDE_SPECTRUM if wide else _SPECTRUM)
-    # The factors hold an Exchange as if all stages were alike, which slows the iteration.
-    patience, accuracy = (3, accuracy / 10) if derivative.crossings else (1, accuracy)
+    # The factors hold an Exchange as if all stages were alike. The iteration is then slow and
+    # erratic: it needs all of its past, and one small correction proves nothing.
+    erratic = bool(derivative.crossings)
+    patience, depth = (4, 4 * _MOST_ITERATIONS) if erratic else (1, _DEPTH)
     rows, last, rate, slow = guess, np.inf, _FIRST_RATE, 0
     images, misfits, best, least = [], [], guess, np.inf
     lengths = [part.stop - part.start for part in dynamics.parts]
@@ -68,18 +72,20 @@ def solve_stages(
         if count > 1:
             rate = size / last if count == 2 else max(size / last, np.sqrt(size / last * rate))
         left = min(rate / max(1 - rate, 0.3), 3.0)
+        if erratic:
+            left = _ERRATIC * max(last / (3 * size + 1e-300), 1.0)
         if left * size <= accuracy or (rate > 0.7 and size < _ROUND_OFF):
             if 4 * linear.growth > min(linear.shifts):
                 left = max(left, _FIRST_RATE)  # the slowest modes may not have shown yet
             rows, crossed = balanced(dynamics, forcing, derivative, images[-1])
             return Stages(rows, left * norms, left * change[-1], count, rate * (count > 1), crossed)
-        slow += rate > 0.8
-        if slow > 2 * patience or (rate > 1.5 and size > 0.1):
+        slow += rate > 0.8 and not erratic
+        if slow > 2 or (rate > 1.5 and size > 0.1):
             break
         if size < least:
             best, least = images[-1] if size < 2 else rows, size
         misfits.append((embedded / np.repeat(sizes, lengths)).ravel())
-        rows, last = _mixed(images, misfits), size
+        rows, last = _mixed(images[-depth:], misfits[-depth:]), size
     return Stages(best, norms, change[-1], count, rate, converged=False)
 
 
@@ -106,7 +112,7 @@ def _inverse(
 def _mixed(images: list[Floats], misfits: list[Floats]) -> Floats:
     if len(images) == 1:
         return images[0]
-    changes = np.array(misfits[-5:-1]) - misfits[-1]
+    changes = np.array(misfits[:-1]) - misfits[-1]
     gram = changes @ changes.T
     gram.flat[:: len(gram) + 1] *= 1 + 1e-10
     try:
@@ -114,6 +120,6 @@ def _mixed(images: list[Floats], misfits: list[Floats]) -> Floats:
     except np.linalg.LinAlgError:
         return images[-1]
     result = (1 + shares.sum()) * images[-1]
-    for share, image in zip(shares, images[-5:-1], strict=True):
+    for share, image in zip(shares, images[:-1], strict=True):
         result -= share * image
     return np.asarray(result)

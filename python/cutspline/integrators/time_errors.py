@@ -78,10 +78,12 @@ class Budget:
             len(orders)
         )  # as the rate of change does, which is a disturbance too
         self.speed = 0.0  # its norm
+        self.inherited = np.zeros(len(orders))  # from the run that this one goes on from
         self.shape = np.zeros(unknowns)  # as a function, while anything grows
 
     def state(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("staying", "growing", "speed", "shape")}
+        names = "staying", "growing", "speed", "shape", "inherited"
+        return {name: getattr(self, name) for name in names}
 
     def restore(self, state: dict[str, Any]) -> None:
         vars(self).update({name: state[name] for name in self.state()})
@@ -117,7 +119,10 @@ class Budget:
             gain * self.growing + error * (linear.growth + control.passage > 0),
             speed,
         )
-        total, control.instability = np.maximum(self.staying, self.growing), 0.0
+        past = dynamics.form.layout.start
+        self.inherited = self.inherited * fading * ((past + start) / (past + end)) ** (1 - self._orders)
+        total = np.hypot(np.maximum(self.staying, self.growing), self.inherited)
+        control.instability = 0.0
         if linear.growth:
             made = [local.shape, weight * attempt.stages.undone, *([] if blur is None else [blur])]
             self.shape = propagated(

@@ -100,7 +100,7 @@ class Continuation:
     def hand_over(self, stepper: Radau) -> None:
         form, past, snapshot = stepper.dynamics.form, self._run._past, self._run.final._snapshot
         if snapshot.errors is not None:
-            stepper.budget.staying = snapshot.errors[:, 0].copy()
+            stepper.budget.inherited = snapshot.errors[:, 0].copy()
         if all(part.derivatives == ((1, part.derivatives[0][1]),) for part in form.layout.parts):
             return
         ends = np.cumsum([field.space.size for field in self._fields])[:-1]
@@ -136,7 +136,7 @@ class Continuation:
         stepper.history.recollect(stepper.dynamics, Recollection([spectrum]), (), transfer)
         # Lines between the frames miss most of the first change, for its share of the time.
         change = stepper.dynamics.norms(transfer(rows[1:2] - rows[:1]))[0]
-        stepper.budget.staying = stepper.budget.staying + change * run.times[1] / self.start / 4
+        stepper.budget.inherited += change * run.times[1] / self.start / 4
 
 
 def _values_of(field: Field) -> Callable[[Floats, Floats], Floats]:
