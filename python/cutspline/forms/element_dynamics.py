@@ -41,7 +41,7 @@ class ElementDynamics(Dynamics):
         self._inertia = np.array([part.inertia for part in parts])
         self._mass = form.mass * self._inertia.repeat([site.space.size for site in form.sites])
         self._uneven_mass = any(part.capacity.varies for part in parts)
-        self.sources = Sources(form, self._integrate, self.values)
+        self.sources = Sources(form, self.integrate, self.values)
         given = (p.law.given for p in form.patches if isinstance(p.law, Condition))
         self._driven = form.timed and any(data.takes_time(*datum) for datum in given)
         self._fixed: tuple[Floats, Floats | float] | None = None
@@ -85,7 +85,7 @@ class ElementDynamics(Dynamics):
         points = np.concatenate([site.rule.points for site in form.sites])
         return form.jet_points(form.owners, points, axes)
 
-    def _integrate(self, values: Floats) -> Floats:
+    def integrate(self, values: Floats) -> Floats:
         jets = np.zeros((1 + 2 * self.form.varying, *values.shape))
         np.multiply(values, self.form.scaled_weights, jets[0])
         return self._volume.accumulate(jets)
@@ -122,7 +122,7 @@ class ElementDynamics(Dynamics):
         moments = self._flux.coefficients(times, boundary) if self._flux else None
         return Forcing(times, source, boundary, (held + load, moments))
 
-    def _capacities(self, u: Floats) -> Floats:
+    def capacities(self, u: Floats) -> Floats:
         """With the inertia, for rows of values at the form's points."""
         result = np.empty_like(u)
         for k, site in enumerate(self.form.sites):
@@ -165,7 +165,7 @@ class ElementDynamics(Dynamics):
         if self._uneven_decay is not None:
             gain = gain - self._uneven_decay * u
         if self._uneven_mass:
-            gain = gain - self._capacities(u) * self.values(rates)
+            gain = gain - self.capacities(u) * self.values(rates)
         if flux is None:
             return np.asarray(result + self._volume.accumulate((gain * form.scaled_weights)[None]))
         terms = flux.in_volume(moments, jets)
@@ -259,7 +259,7 @@ class ElementDynamics(Dynamics):
         """The mass matrix, and what the time derivative adds to the Jacobian at each point."""
         counts, matrix = [len(site.x) for site in self.form.sites], empty_matrix(self.form)
         steps = self.steps(values).repeat(counts)
-        capacity, beside = self._capacities(np.array([values, values + steps]))
+        capacity, beside = self.capacities(np.array([values, values + steps]))
         self._add_density(capacity, matrix)
         density = np.repeat(shifts, counts) * capacity
         if rate is not None:

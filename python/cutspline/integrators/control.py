@@ -21,6 +21,7 @@ _FRAME_SHARE = 0.6
 _ITERATION_SHARE = 0.1
 _ANTICIPATED = 0.3  # of the size that the data will bring, below which errors count as absolute
 _FIRST = 50  # times the aim: the first interval's share of the wait, after a sudden start
+_FIRST_WAVE = 30  # times shorter for a wave, which keeps the error of its first rate
 _EFOLDS = 0.5  # of such growth, for each stage
 _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 8.0
 
@@ -72,7 +73,7 @@ class Control:
     ) -> None:
         self.aims, self._species, self._power = aims, species, 1 / (len(nodes) + 1)
         self.nodes = nodes
-        self._highest = max(orders)
+        self.highest = max(orders)
         self.at_end = float(np.interp(max(abs(order - 1) for order in orders), (0, 0.5), _AT_END))
         self.peak, self.anticipated = norms, 0 * norms
         self.passage = 0.0  # the time for which a flow carries errors along; they add up in it
@@ -109,9 +110,10 @@ class Control:
         return np.asarray(np.maximum(sizes, max(1e-12 * sizes.max(), 1e-300)))
 
     def first_length(self, start: float) -> float:
-        return (self.aims.next_watched(start) - start) * min(
-            max(_FIRST * self.aims.target, 1e-7), 0.05
-        )
+        share = min(max(_FIRST * self.aims.target, 1e-7), 0.05)
+        if self.highest > 1:
+            share /= _FIRST_WAVE
+        return (self.aims.next_watched(start) - start) * share
 
     def youth(self, start: float, end: float) -> float:
         """The share of the time since a sudden start, of that until the result is looked at."""
@@ -120,20 +122,20 @@ class Control:
     def weight(self, start: float, end: float, linear: Linearization) -> float:
         """An early error is as if the start were a little off, unless the reaction is as quick."""
         age = end - self.origin
-        return min(max(self.youth(start, end), linear.pace * age**self._highest), 1.0)
+        return min(max(self.youth(start, end), linear.pace * age**self.highest), 1.0)
 
     def iteration_weight(self, start: float, end: float, linear: Linearization) -> float:
-        """Across an Exchange the iteration keeps no total, and what it loses stays or grows."""
-        if not self.exchanges:
+        """What the iteration misses of a wave's rate, or loses at an Exchange, stays or grows."""
+        if not self.exchanges and self.highest <= 1:
             return self.weight(start, end, linear)
-        return float(self.youth(start, end) ** min(1 - self._highest, 0))
+        return float(self.youth(start, end) ** min(1 - self.highest, 0))
 
     def iteration_accuracy(self, start: float, end: float, linear: Linearization) -> float:
         weight = self.iteration_weight(start, end, linear)
         accuracy = min(_ITERATION_SHARE * self.slack * self.aims.target / weight, 3e-3)
-        if linear.growth * (end - start) ** self._highest > 1:
+        if linear.growth * (end - start) ** self.highest > 1:
             accuracy = min(accuracy, 1e-4)  # or the iteration ends before it reaches what is small
-        efolds = self.instability * (self.aims.next_watched(start) - start) ** self._highest
+        efolds = self.instability * (self.aims.next_watched(start) - start) ** self.highest
         return max(accuracy * math.exp(-min(efolds / 2, 4)), 1e-14)
 
     def excess(
@@ -165,6 +167,6 @@ class Control:
         self.last = np.array([length, excess])
         wanted = length * min(max(factor, _LEAST_FACTOR), _MOST_FACTOR)
         # What grows from next to nothing shows in no norm, and must be followed all the same.
-        if self.instability * wanted**self._highest > (most := _EFOLDS * len(self.nodes)):
-            return float(max((most / self.instability) ** (1 / self._highest), length / 2))
+        if self.instability * wanted**self.highest > (most := _EFOLDS * len(self.nodes)):
+            return float(max((most / self.instability) ** (1 / self.highest), length / 2))
         return float(wanted)

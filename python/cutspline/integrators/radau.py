@@ -26,6 +26,7 @@ from .time_errors import Budget, LocalError, is_fed, local_error
 _STAGES_DOWN_TO = 3e-3, 3e-5, 3e-7, 3e-9  # the aims from which on three stages become one more
 _SHORTEST = 1e-14  # of the time reached, or at first of a hundredth of the wait
 _MOST_INTERVALS = 500_000
+_MOST_DAMPINGS = 30
 _MOST_TRIES = 25  # at one interval, whose error then is noise
 _REDONE = 2.0  # an interval whose error exceeds its aim by less is kept, and the next one shorter
 _JOLT = 0.3  # of the old grid's error, what a change of grid adds to the error in time
@@ -191,10 +192,20 @@ class Radau(Integrator):
             linear = dynamics.linearize(
                 t, value, [rate + growth for rate in self.history.rates(wait)]
             )
-            step = dynamics.correction(linear, dynamics.forcing([t]), row, 0 * row, value)
-            self.control.anticipated = np.nan_to_num(
-                dynamics.norms(dynamics.embed(step))[0], posinf=0
-            )
+            forcing, shifts = dynamics.forcing([t]), self.equation.per_unknown(linear.shifts)
+
+            def sizes(rows: Floats) -> Floats:
+                return np.nan_to_num(dynamics.norms(dynamics.embed(rows))[0], nan=np.inf)
+
+            step = dynamics.correction(linear, forcing, row, 0 * row, value)
+            whole = sizes(step)
+            # Far from the start a nonlinear equation is another, so the step is damped as Newton's.
+            for _ in range(_MOST_DAMPINGS if np.isfinite(whole).all() else 0):
+                rest = dynamics.correction(linear, forcing, row + step, shifts * step, value)
+                if sizes(rest).max() <= whole.max():
+                    self.control.anticipated = sizes(step)
+                    return
+                step = step / 4
 
     def _attempt(self, end: float, failed: Interval | None) -> Attempt | None:
         start, control, attempts, guess = self.reached, self.control, self._attempts, None

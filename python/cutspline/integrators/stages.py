@@ -75,6 +75,8 @@ def solve_stages(
         if erratic:
             left = _ERRATIC * max(last / (3 * size + 1e-300), 1.0)
         if left * size <= accuracy or (rate > 0.7 and size < _ROUND_OFF):
+            if count == 2 and dynamics.changes:
+                left = max(left, rate**0.5 / 2)  # the first correction flatters the rate
             if 4 * linear.growth > min(linear.shifts):
                 left = max(left, _FIRST_RATE)  # the slowest modes may not have shown yet
             rows, crossed = balanced(dynamics, forcing, derivative, images[-1])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
+from ..forms.element_dynamics import ElementDynamics
 from ..fractional.collocation import Memory, tableau
 from ..model import data
 from ..model.conditions import Dirichlet
@@ -16,6 +17,8 @@ from .intervals import Attempt
 from .magnification import instability, propagated
 
 _SLOWLY = 5.0  # fitted to waves that are carried or driven
+_SWINGING = 5.0  # in radians; fitted to standing waves of orders 1.1 to 1.95
+_STORED = 12  # Gauss points, for the integral of a capacity over an interval's change in u
 _UNJOINED = 0.3  # of its largest error, what the first interval after an event leaves at its end
 _SINGULAR = 40  # the error in the integral of 1 / sqrt(t) over a first interval, over what shows
 
@@ -25,6 +28,7 @@ class LocalError:
     lasting: Floats  # in each part, the norm of what is left behind
     inside: Floats  # and of the largest error within the interval
     shape: Floats  # the first, as a function
+    phase: float  # by which a wave with this series advances in the interval
 
 
 def is_fed(layout: Layout) -> bool:
@@ -54,6 +58,9 @@ def local_error(
             error *= min(max(own / (np.abs(error).sum() + 1e-300), 0.1), 1)
         # The end is the less favoured, the more slowly that series converges.
         share = min(control.at_end + _SLOWLY * ratio ** (scheme.stages - 1), 0.6)
+    phase = 2 * scheme.stages * math.sqrt(top / lowest)
+    # A wave also keeps the error in its rate, which is the larger the shorter the interval.
+    share *= max(_SWINGING / max(phase, 0.1), 1) ** max(control.highest - 1, 0)
     # Stiff modes follow their data, and are right again at the end.
     shifts = np.repeat(attempt.linear.shifts, [site.space.size for site in sites])
     mild = attempt.linear.resolve((shifts * error)[None])[0]
@@ -65,7 +72,27 @@ def local_error(
         total = abs(integrals @ mild[site.dofs]) / math.sqrt(integrals @ site.space.constant)
         total *= control.youth(start, end) ** max(1 - site.part.order, 0)
         lasting[k] = max(lasting[k], total * (_SINGULAR if start == control.origin else 1))
-    return LocalError(share * lasting, inside, share * weight * mild)
+    lasting = share * lasting
+    if dynamics.needs_rate:  # and so does heat that is stored wrongly
+        youth = control.youth(start, end) ** max(1 - control.highest, 0)
+        lasting = lasting + youth * _unstored(attempt)
+    return LocalError(lasting, inside, share * weight * mild, phase)
+
+
+def _unstored(attempt: Attempt) -> Floats:
+    """What the stages miss of a capacity that changes with u, such as a peak of latent heat."""
+    dynamics, before, rows = attempt.dynamics, attempt.derivative.before, attempt.stages.rows
+    assert isinstance(dynamics, ElementDynamics)
+    slopes = tableau(len(rows)).derivative(1.0)
+    values = dynamics.values(np.vstack((before, rows)))
+    changes, (nodes, weights) = values[1:] - values[0], np.polynomial.legendre.leggauss(_STORED)
+    between = values[0] + np.outer((nodes + 1) / 2, changes[-1])
+    missed = weights / 2 @ dynamics.capacities(between) * changes[-1]
+    missed -= np.linalg.inv(slopes)[-1] @ (dynamics.capacities(values[1:]) * (slopes @ changes))
+    shifts = np.repeat(attempt.linear.shifts, [len(site.x) for site in dynamics.form.sites])
+    return np.asarray(
+        dynamics.norms(attempt.linear.solver.solve(dynamics.integrate(shifts * missed[None])))[0]
+    )
 
 
 class Budget:
@@ -113,6 +140,8 @@ class Budget:
         order, speed = self._orders.max(), float((speeds / sizes).max() * sizes.max())
         efolds = min(linear.growth * length**order, 50**order) ** (1 / order)
         gain = min(speed / self.speed, math.exp(efolds)) if self.speed else 1.0
+        if (highest := control.highest) > 1:  # a wave slows and quickens; only its damping counts
+            gain = math.exp(math.cos(math.pi / highest) * local.phase / 2 + efolds)
         if control.passage and not linear.growth:
             gain *= math.exp(-length / control.passage)
         self.growing, self.speed = (
@@ -120,7 +149,9 @@ class Budget:
             speed,
         )
         past = dynamics.form.layout.start
-        self.inherited = self.inherited * fading * ((past + start) / (past + end)) ** (1 - self._orders)
+        self.inherited = (
+            self.inherited * fading * ((past + start) / (past + end)) ** (1 - self._orders)
+        )
         total = np.hypot(np.maximum(self.staying, self.growing), self.inherited)
         control.instability = 0.0
         if linear.growth:
