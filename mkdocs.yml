@@ -20,6 +20,7 @@ nav:
   - equations.md
   - runs.md
   - micrographs.md
+  - fitting.md
   - sweeps.md
   - method.md
   - paper.md

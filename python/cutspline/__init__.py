@@ -16,6 +16,7 @@ from .results.loading import load
 from .results.run import Run
 from .results.solution import Solution
 from .studies.effective import effective_diffusivity
+from .studies.fitting.fit import fit
 from .studies.steady import assemble, solve
 from .studies.sweeps.sweep import Failure, sweep
 from .studies.transient import evolve
@@ -54,6 +55,7 @@ __all__ = [
     "assemble",
     "effective_diffusivity",
     "evolve",
+    "fit",
     "load",
     "mittag_leffler",
     "read_image",

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from . import demo, diffuse, diffusivity
+from . import demo, diffuse, diffusivity, fit
 
-_COMMANDS = (diffusivity, diffuse, demo)
+_COMMANDS = (diffusivity, diffuse, fit, demo)
 # The library's advice names its arguments, which are flags here.
 _FLAGS = (
     (r"\bcrop=\((\d+), (\d+), (\d+), (\d+)\)", r"--crop \1 \2 \3 \4"),

@@ -1,0 +1,1 @@
+"""Parameters from measured curves."""
