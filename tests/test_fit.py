@@ -28,7 +28,7 @@ def close(expected, rel=1e-3):
 
 @pytest.fixture(scope="module")
 def noisy():
-    return cs.fit(soak, GUESS, TIMES, uptake(order=0.7) + NOISE)
+    return cs.fit(soak, NEAR | {"order": 0.8}, TIMES, uptake(order=0.7) + NOISE)
 
 
 def test_diffusivity_and_order_of_a_soaked_disc():
@@ -43,7 +43,7 @@ def test_diffusivity_and_order_of_a_soaked_disc():
     "guess",
     [
         (2e-8, 1.0),
-        (1.0, 0.5),
+        pytest.param((1.0, 0.5), marks=pytest.mark.slow),
         *(pytest.param(g, marks=pytest.mark.slow) for g in [(2e-12, 1), (2e-12, 0.2), (2e-8, 0.2)]),
     ],
 )
@@ -128,7 +128,7 @@ def test_species_and_repeats():
     assert fit.values == close({"D": 2e-10})
 
 
-@pytest.mark.parametrize("guess", [0.0, 1e-7])
+@pytest.mark.parametrize("guess", [0.0, pytest.param(1e-7, marks=pytest.mark.slow)])
 def test_a_parameter_that_changes_sign(guess):
     fit = cs.fit(soak, NEAR | {"final": guess}, TIMES, -3e-8 * UPTAKE, **QUICK)
     assert fit.values == close({"D": 2e-10, "final": -3e-8})

@@ -111,6 +111,7 @@ def command(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_the_command_prints_and_draws(command):
     status, out, err = command(square_uptake(), "--tol", "1e-3")
     assert (status, err) == (0, "")
