@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import scipy.linalg
 from layered_solutions import Layer, Stack, half_disc, inverse, symbol
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
-from scipy.special import exp1, k0, kv
+from scipy.special import erf, exp1, k0, kv
 from shapes import disc, slab
 
 import cutspline as cs
@@ -360,9 +360,9 @@ def test_an_immobile_species_settles_to_its_isotherm():
         return -rate, rate
 
     mobile = cs.Problem(slab(), boundary=[cs.Dirichlet(1, left), cs.Dirichlet(0, right)])
-    c, w = cs.solve(cs.System([mobile, cs.Problem(slab(), 0)], trapping), tol=1e-3)(X, 0 * X)
+    c, w = cs.solve(cs.System([mobile, cs.Problem(slab(), 0)], trapping))(X, 0 * X)
     assert_near(c, 1 - X)
-    assert_near(w, 10 * (1 - X) / (1 + 5 * (1 - X)), 1e-3)
+    assert_near(w, 10 * (1 - X) / (1 + 5 * (1 - X)))
 
 
 def test_without_diffusion_each_point_follows_its_own_equation():
@@ -399,7 +399,8 @@ def test_a_point_source_in_a_core_crosses_to_its_shell():
 @slow
 def test_a_point_source_on_the_axis_is_a_point_in_the_solid():
     source = cs.PointSource((0, 0), 4 * np.pi)
-    u = cs.solve(cs.Problem(half_disc(), source=source, boundary=COLD, axisymmetric=True))
+    with pytest.warns(cs.AccuracyWarning):  # no cell is small enough for 1 / r
+        u = cs.solve(cs.Problem(half_disc(), source=source, boundary=COLD, axisymmetric=True))
     assert [u(0.3, 0.4), u.flux()] == close([1, 4 * np.pi], 1e-4)
 
 
@@ -510,3 +511,57 @@ def test_after_must_be_an_earlier_run_of_the_same_shape_and_order():
 def test_the_published_method_refuses_what_the_paper_lacks(name, word):
     with pytest.raises(ValueError, match=word):
         cs.evolve(STACKS[name].problem(), 0.5, 8, cs.Method.published(4))
+
+
+# What is easily wrong without a sign
+
+
+@slow
+def test_a_dry_medium_is_wetted_from_a_face_that_starts_dry():
+    problem = cs.Problem(slab(), lambda u: u, boundary=cs.Dirichlet(lambda t: t, left))
+    assert_near(cs.evolve(problem, 0.5, tol=3e-3).final(X, 0 * X), np.maximum(0.5 - X, 0), 5e-3)
+
+
+def test_latent_heat_is_stored_whole():
+    def capacity(u):
+        return 1 + np.exp(-(((u - 0.1) / 0.03) ** 2)) / (0.03 * np.sqrt(np.pi))
+
+    problem = cs.Problem(slab(), capacity=capacity, boundary=cs.Flux(2, left))
+    x = (np.arange(4000) + 0.5) / 4000
+    u = cs.evolve(problem, 0.1, tol=1e-3).final(x, 0 * x)
+    assert (u + (erf((u - 0.1) / 0.03) + erf(0.1 / 0.03)) / 2).mean() == close(0.2, 5e-4)
+
+
+@slow
+@pytest.mark.parametrize(("order", "t"), [(1.5, 1), (1.8, 3), (1.95, 10)])
+def test_the_estimate_holds_for_a_wave_that_swings_many_times(order, t):
+    def tail(r):
+        power = r**order / np.pi**2
+        return np.exp(-t * r) * power / r / (power**2 + 2 * power * np.cos(order * np.pi) + 1)
+
+    pole = np.pi ** (2 / order) * np.exp(1j * np.pi / order)
+    swing = 2 / order * np.exp(pole * t).real
+    height = swing + np.sin(order * np.pi) / np.pi * quad(tail, 0, np.inf, epsabs=1e-13)[0]
+    u = cs.evolve(cs.Problem(slab(), order=order, initial=lambda x: np.cos(np.pi * x)), t).final
+    assert_near(u(X, 0 * X), height * np.cos(np.pi * X), min(3 * u.error_estimate, 1e-5))
+
+
+@slow
+def test_a_diffusivity_may_pass_through_zero_in_time():
+    table = cs.Table([0, 0.05, 0.1], [1, 0, 2])
+    u = cs.evolve(cs.Problem(slab(), table, initial=lambda x: np.cos(np.pi * x)), 0.1).final
+    assert u(0, 0) == close(np.exp(-0.075 * np.pi**2), 1e-6)
+
+
+def test_a_continued_run_inherits_the_error_of_the_first():
+    stack = Stack((Layer(order=0.5),))
+    first = cs.evolve(stack.problem(), 0.2, steps=64)
+    with pytest.warns(cs.AccuracyWarning):
+        u = cs.evolve(stack.problem(), 0.5, after=first).final
+    assert_solves(stack, u, u.error_estimate)
+
+
+def test_a_condition_on_an_immobile_species_warns():
+    with pytest.warns(cs.AccuracyWarning, match="no effect"):
+        u = cs.evolve(cs.Problem(slab(), 0, source=1, boundary=cs.Dirichlet(1)), 0.1).final
+    assert u(0, 0) == close(0.1)

@@ -106,7 +106,9 @@ class Following:
         assert isinstance(dynamics, ElementDynamics)
         shift = [symbol(part.terms, 1 / (end - control.origin)) for part in self._layout.parts]
         estimate = dynamics.estimate(attempt.linear, attempt.forcing, rows, shift)
-        rates = self._survival.rates(dynamics, attempt.forcing.times[-1], rows[-1])
+        rates = self._survival.rates(
+            dynamics, attempt.forcing.times[-1], rows[-1], attempt.linear.reaction
+        )
         self._reviewed = estimate, rates, self._survival.strength(attempt, control)
         if not self._free:
             return None

@@ -13,6 +13,7 @@ from ..forms.element_dynamics import ElementDynamics
 from ..forms.estimate import Estimate
 from ..forms.galerkin import Galerkin
 from ..forms.galerkin_operator import elements_of
+from ..forms.reaction import Jacobian
 from ..integrators.control import Aims, Control
 from ..integrators.intervals import Attempt
 from ..model.layout import Layout
@@ -34,12 +35,22 @@ class Survival:
     def state(self) -> dict[str, Any]:
         return {"lingering": self.lingering}
 
-    def rates(self, dynamics: ElementDynamics, t: float | None, u: Floats) -> Floats:
-        """At which diffusion acts on each element's error."""
+    def rates(
+        self,
+        dynamics: ElementDynamics,
+        t: float | None,
+        u: Floats,
+        jacobian: Jacobian | None = None,
+    ) -> Floats:
+        """At which diffusion acts on each element's error, or the reaction on an immobile one's."""
         rates = []
         for site, least in zip(dynamics.form.sites, dynamics.diffusivities(t, u), strict=True):
             space = elements_of(site)
             rates.append(least * (_WAVES * space.degrees / space.thickness) ** 2)
+            if jacobian is not None and site.part.diffusivity.vanishes:
+                firsts = space.owner[site.rule.element].searchsorted(np.arange(len(space.degrees)))
+                slowest = np.minimum.reduceat(-jacobian.diagonal[site.span], firsts)
+                rates[-1] = np.maximum(slowest / site.part.inertia, 0)
         return np.concatenate(rates)
 
     def _efolds(self, rates: Floats, time: float, orders: Floats) -> Floats:

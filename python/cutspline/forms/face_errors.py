@@ -51,6 +51,8 @@ def face_errors(
     values = _totals(squares, elements[:, 0], count) + _totals(beyond, elements[shared, 1], count)
     slopes = np.zeros_like(values)
     for side, rule, misfit, conductance in _slope_misfits(operator, coefficients, boundary):
+        if side.site.part.diffusivity.vanishes:
+            continue  # no law holds the slope there
         element = faces.elements_at(side)
         weights = rule.weights * _damping(side, rule, depths[element])
         weights = weights / (1 + conductance * depths[element]) ** 2

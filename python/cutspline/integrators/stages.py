@@ -72,6 +72,8 @@ def solve_stages(
         if count > 1:
             rate = size / last if count == 2 else max(size / last, np.sqrt(size / last * rate))
         left = min(rate / max(1 - rate, 0.3), 3.0)
+        if count == 2 and (dynamics.form.varying or dynamics.needs_rate):
+            left = max(left, _FIRST_RATE)  # stiff modes converge as slowly as coefficients differ
         if erratic:
             left = _ERRATIC * max(last / (3 * size + 1e-300), 1.0)
         if left * size <= accuracy or (rate > 0.7 and size < _ROUND_OFF):

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints
 from .._cached import cached_property
+from ..errors import warn_accuracy
 from ..geometry import Arcs
 from .binding import Delayed
 from .composite import AnyProblem, Composite, System
@@ -301,6 +302,11 @@ def _immobile(problem: Problem, conditions: tuple[Condition, ...], label: Ints) 
         if isinstance(condition, Flux) and condition != INSULATED and (label == index).any():
             raise ValueError("a Flux needs a positive diffusivity, or nothing leaves the boundary")
         if problem.velocity is None or not isinstance(condition, Dirichlet):
+            if condition != INSULATED and (label == index).any():
+                warn_accuracy(
+                    f"a {type(condition).__name__} condition has no effect where the diffusivity "
+                    "is 0, and is left out"
+                )
             label = np.where(label == index, len(conditions) - 1, label)
     return label
 
