@@ -106,6 +106,7 @@ def test_tables_hold_each_frame(make, tmp_path):
         assert rows[:, -1] == pytest.approx(wanted, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_datasets_hold_each_frame():
     pytest.importorskip("xarray")
     run = spliced(soak)

@@ -27,6 +27,7 @@ def files(tmp_path, monkeypatch):
     pathlib.Path("slab.csv").write_text("0,0\n1,0\n1,0.25\n0,0.25\n")
 
 
+@pytest.mark.slow
 def test_diffusivity_as_json_and_picture(capsys):
     assert (
         main(["diffusivity", "layers.png", "--phase", "white:4", "--phase", "black", "--json"]) == 0

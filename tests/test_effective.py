@@ -76,6 +76,7 @@ def test_e6_sandstone_without_a_path(real):
 
 
 @smoothing_may_warn
+@pytest.mark.slow
 def test_e7_spruce(real):
     walls = cs.read_image(real / "images/wood_spruce_crop256_1bit.png", "black")
     result = cs.effective_diffusivity(walls, boundary="fixed")

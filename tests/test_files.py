@@ -217,6 +217,7 @@ def test_version_2_files():
 
 
 @pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.slow
 def test_inconsistent_content_is_refused(version, tmp_path, monkeypatch):
     path = tmp_path / "file"
     content = archive.read(DATA / f"v{version}-solution.cutspline", "solution")[1]

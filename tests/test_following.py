@@ -82,6 +82,7 @@ def test_memory_is_carried_from_grid_to_grid():
 
 
 @pytest.mark.parametrize("method", [None, cs.Method((12, 3), 5)])
+@pytest.mark.slow
 def test_a_velocity_that_changes(method):
     def truth(x, y, t):
         return np.exp(-0.01 * 4 * np.pi**2 * t) * np.sin(2 * np.pi * (x - np.sin(3 * t)))

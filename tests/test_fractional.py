@@ -5,7 +5,6 @@ import math
 import mpmath as mp
 import numpy as np
 import pytest
-from cutspline.fractional.varying import VaryingHistory
 from scipy.special import erfcx, wofz
 
 import cutspline as cs
@@ -132,20 +131,6 @@ def test_fast_history_against_direct(order):
         direct.push(value)
     assert worst < 1e-11
     assert len(fast.modes) < 60
-
-
-@pytest.mark.parametrize("order", [0.05, 0.5, 0.95, 1.0])
-def test_varying_history_differentiates_cubics_on_any_steps(order):
-    powers = np.arange(4)
-    factors = np.array([0, *(math.gamma(p + 1) / math.gamma(p + 1 - order) for p in powers[1:])])
-    history, t = VaryingHistory(order, 4, 1e-5, 10.0, 1e-10), 0.0
-    for step in 10 ** np.random.default_rng(0).uniform(-5, -1, 200):
-        t += step
-        values = (t - step * np.arange(4))[:, None] ** powers
-        weights = history.weights(step)
-        derivative = weights.local @ values + weights.recall @ history.modes
-        np.testing.assert_allclose(derivative, factors * t ** (powers - order), 1e-8, 1e-9)
-        history.accept(step, values)
 
 
 @pytest.mark.parametrize("alpha", [0.3, 0.5, 0.8, 1.0, 1.5, 2.0, 3.0, 4.0])

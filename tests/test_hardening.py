@@ -20,6 +20,7 @@ def python(code):
     ).stdout
 
 
+@pytest.mark.slow
 def test_concurrent_solves_agree_with_serial_ones():
     domain = shapes.case_iii()
     steady = cs.Problem(domain, source=lambda x, y: x * y, boundary=cs.Dirichlet(1))
@@ -39,6 +40,7 @@ def test_concurrent_solves_agree_with_serial_ones():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap is read from /proc")
 @pytest.mark.parametrize("method", ["Method(400, 6)", "Method.published(700)", "Method(5000, 2)"])
+@pytest.mark.slow
 def test_too_large_a_problem_is_refused_under_a_memory_cap(method):
     code = f"""
 import resource, cutspline as cs

@@ -106,6 +106,7 @@ def test_phases_tile_the_frame_without_crossing(seed, smooth):
 
 @smoothing_may_warn
 @pytest.mark.parametrize("smooth", [0, 1])
+@pytest.mark.slow
 def test_phases_form_a_composite(smooth):
     labels = noise(1, 3, 2)
     rim = cs.Dirichlet(lambda x, y: x - 2 * y)

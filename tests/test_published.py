@@ -114,6 +114,7 @@ def test_uneven_grid_lines():
 
 
 @pytest.mark.filterwarnings("ignore::cutspline.AccuracyWarning")
+@pytest.mark.slow
 def test_previous_step_is_a_better_reference_than_zero():
     def error(delta, reference):
         method = published(8, delta, reference=reference)

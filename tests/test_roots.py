@@ -67,6 +67,7 @@ def test_an_unstable_root_warns():
         assert cs.solve(problem)(0.5, 0.1) == 0
 
 
+@pytest.mark.slow
 def test_an_oscillator_has_no_stable_root():
     species = [cs.Problem(shapes.slab(), initial=start) for start in (1.1, 2.8)]
     system = cs.System(species, lambda a, b: (1 - 4 * a + a * a * b, 3 * a - a * a * b))

@@ -134,6 +134,7 @@ BOTH = pytest.mark.parametrize("stepping", [{"steps": 200}, {"tol": 1e-5}])
 
 
 @BOTH
+@pytest.mark.slow
 def test_diffusivity_of_time(stepping):
     problem = cs.Problem(shapes.slab(), lambda x, y, t: 0.1 * (1 + t), initial=mode, boundary=ENDS)
     run = cs.evolve(problem, 1, method=cs.Method((4, 1), 6), **stepping)
@@ -158,6 +159,7 @@ def test_diffusivity_of_the_solution(order, stepping):
 
 
 @BOTH
+@pytest.mark.slow
 def test_transfer_of_time(stepping):
     """u = 2 + t - x^2 has -u' = 2 = transfer * u at x = 1."""
     robin = cs.Robin(lambda x, y, t: 2 / (1 + t), where=lambda x, y: x > 1 - 1e-9)

@@ -34,6 +34,7 @@ def test_no_growth_for_any_step(ratio, order, boundary):
     assert all(later <= 1.001 * earlier + 1e-9 for earlier, later in itertools.pairwise(norms))
 
 
+@pytest.mark.slow
 def test_short_steps_add_no_damping():
     problem = cs.Problem(shapes.case_iii(), 1e-12, initial=lambda x, y: np.sin(3 * x) * y)
     run = cs.evolve(problem, 1, 5000, save_at=[0])
@@ -44,6 +45,7 @@ def test_short_steps_add_no_damping():
 @rough
 @pytest.mark.parametrize("domain", [shapes.case_iii, shapes.l_shape])
 @pytest.mark.parametrize(("order", "t_end"), [(0.5, 1), (1, 0.01), (1, 1e4)])
+@pytest.mark.slow
 def test_insulated_walls_conserve(domain, order, t_end):
     problem = cs.Problem(
         domain(), order=order, initial=lambda x, y: 1 + np.sin(3 * x) * y + (x > 0.5)

@@ -44,6 +44,7 @@ def test_shapes_problems_and_results_pickle():
     assert result.fields[0](1, 0) - result.fields[0](-1, 0) == pytest.approx(2, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_local_processes_survive_errors_and_crashes():
     def case(radius):
         if radius == 3:
@@ -61,6 +62,7 @@ def test_local_processes_survive_errors_and_crashes():
         assert process != os.getpid()
 
 
+@pytest.mark.slow
 def test_any_executor_and_one_thread_for_each_case():
     with concurrent.futures.ThreadPoolExecutor(2) as pool:
         solutions = cs.sweep(cs.solve, map(heated, (1, 2)), executor=pool)

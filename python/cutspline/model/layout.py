@@ -261,7 +261,7 @@ def _part(
             len(conditions) - 1
         )
     if diffusivity.vanishes:
-        label = _immobile(problem, conditions, label)
+        label = _immobile(problem, conditions, label, timed=duration is not None)
     source, points = separated(problem.source, timed=duration is not None)
     for point in points:
         if not problem.domain.contains(*point.position):
@@ -296,13 +296,15 @@ def _part(
     )
 
 
-def _immobile(problem: Problem, conditions: tuple[Condition, ...], label: Ints) -> Ints:
+def _immobile(
+    problem: Problem, conditions: tuple[Condition, ...], label: Ints, *, timed: bool
+) -> Ints:
     """Without diffusion, only a flow takes a value in from the boundary."""
     for index, condition in enumerate(conditions):
         if isinstance(condition, Flux) and condition != INSULATED and (label == index).any():
             raise ValueError("a Flux needs a positive diffusivity, or nothing leaves the boundary")
         if problem.velocity is None or not isinstance(condition, Dirichlet):
-            if condition != INSULATED and (label == index).any():
+            if timed and condition != INSULATED and (label == index).any():
                 warn_accuracy(
                     f"a {type(condition).__name__} condition has no effect where the diffusivity "
                     "is 0, and is left out"
