@@ -195,7 +195,9 @@ class Radau(Integrator):
             forcing, shifts = dynamics.forcing([t]), self.equation.per_unknown(linear.shifts)
 
             def sizes(rows: Floats) -> Floats:
-                return np.nan_to_num(dynamics.norms(dynamics.embed(rows))[0], nan=np.inf)
+                return np.asarray(
+                    np.nan_to_num(dynamics.norms(dynamics.embed(rows))[0], nan=np.inf)
+                )
 
             step = dynamics.correction(linear, forcing, row, 0 * row, value)
             whole = sizes(step)
