@@ -11,11 +11,13 @@ import numpy as np
 
 from .._arrays import Floats, magnitude
 from ..model import data
-from ..model.conditions import Dirichlet, Robin
+from ..model.conditions import INSULATED, Dirichlet, Robin
 from ..model.diffusivity import Tensor
+from ..model.layout import Layout
 from .discretization import Discretization, Site
 
 Times = Sequence[float | None]
+_MARGIN = 0.1  # of the data's range; beyond that a solution which must keep to it is overshooting
 _NOISE = 1e-13  # of the largest, a negative value that is only round-off
 
 
@@ -29,6 +31,7 @@ class Admissible:
         waves = layout.duration is not None and any(part.order > 1 for part in layout.parts)
         plain = not (waves or layout.exchanges or any(link.jump for link in layout.links))
         self.positive = [plain] * len(form.sites)
+        self._bounded = plain and _keeps_range(layout)
         self.mended = False  # whether a function has been read at other values than were asked for
         self.low, self.high = [np.inf] * len(form.sites), [-np.inf] * len(form.sites)
         for k, site in enumerate(form.sites):
@@ -85,6 +88,9 @@ class Admissible:
                     entry[k] = value
             return result
 
+        if self._bounded:  # or an overshoot, where D grows fast with u, feeds itself
+            margin = _MARGIN * (self.high[part] - self.low[part]) or np.inf
+            u = np.clip(u, self.low[part] - margin, self.high[part] + margin)
         result = at(u.view())
         if (valid := _definite(result)).all():
             return result
@@ -155,6 +161,17 @@ class Admissible:
             inside = np.hstack([self.within(k, u[:, span]) for k, span in places])
             result = np.where(np.isnan(result), rate(inside), result)
         return result
+
+
+def _keeps_range(layout: Layout) -> bool:
+    """Whether the solution stays between its initial and boundary values, and those are known."""
+    return not (layout.reacts or layout.reactive or layout.start) and all(
+        not (part.points or callable(part.problem.initial))
+        and part.source == 0
+        and part.problem.decay == 0
+        and all(isinstance(law, Dirichlet | Robin) or law == INSULATED for law in part.conditions)
+        for part in layout.parts
+    )
 
 
 def _definite(entries: Floats) -> Any:

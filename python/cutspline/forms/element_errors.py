@@ -174,7 +174,9 @@ def _in_layers(
     """What to take for the `last` modes, where a solution is steepest along the boundary."""
     earlier = np.add.reduceat(squares * (space.depths == 2), space.offsets[:-1], axis=1)
     # They may be small by chance, which the trend shows unless corner functions break it.
-    trend = _SPEEDING**2 * before * np.minimum(before / np.maximum(earlier, 1e-300), _STEEP**2)
+    fall = np.minimum(before / np.maximum(earlier, 1e-300), 1)
+    fall **= 1 + (space.degrees == 4)  # there the first pair is only one degree above the constant
+    trend = _SPEEDING**2 * before * np.minimum(fall, _STEEP**2)
     trend *= np.diff(space.enrichment.start) == 0
     echo = np.where(held, np.interp(space.degrees, _ECHO_DEGREES, (1, _ECHO)), 1)
     return np.asarray(echo**2 * np.maximum(last, trend))
