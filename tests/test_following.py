@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 import random_nonlinear
 import shapes
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 import cutspline as cs
 
@@ -218,3 +220,27 @@ def test_a_run_killed_during_a_change_of_grid(tmp_path):
     assert subprocess.run(command, env=os.environ | {"PYTHONPATH": folders}).returncode == 9
     assert 0.3 < cs.load(tmp_path / "state").times[-1] < 3
     assert_same(front(checkpoint=tmp_path / "state"), front())
+
+
+@pytest.mark.slow
+def test_a_sudden_wetting_with_a_steep_diffusivity_follows_the_similarity_solution():
+    def diffusivity(u):
+        return np.exp(5 * (u - 1))
+
+    def shoot(outflow):
+        """Inwards from the wet face, in x / sqrt(t), with D u' as the second unknown."""
+
+        def change(similar, state):
+            slope = state[1] / diffusivity(max(state[0], 0))
+            return slope, -similar / 2 * slope
+
+        return solve_ivp(change, (0, 3), [1, -outflow], "LSODA", dense_output=True, rtol=1e-9)
+
+    profile = shoot(brentq(lambda outflow: shoot(outflow).y[0, -1], 0.1, 1)).sol
+    wet = cs.Dirichlet(1, lambda x: x == 0)
+    u = cs.evolve(cs.Problem(shapes.slab(), diffusivity, boundary=wet), 0.16, tol=1e-3).final
+    x = np.linspace(0, 1, 500)
+    truth = profile(x / 0.4)[0]
+    assert np.linalg.norm(u(x, 0 * x) - truth) < min(1e-3, 3 * u.error_estimate) * np.linalg.norm(
+        truth
+    )

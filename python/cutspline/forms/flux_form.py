@@ -24,6 +24,7 @@ _PENALTY = 2.0  # times the least that is stable, which leaves an element half o
 _OUTSIDE = 0.25  # of the diffusivity beyond a face, which lets a dry element get wet
 # In a cautious Jacobian, the least diffusivity over the largest in the element or beside it.
 _WITHIN, _BESIDE = 0.7, 0.3
+_STEEP = 10.0  # of the diffusivity at a held value over its least, beyond which a front enters
 _INSULATING = 1e200  # the resistance of a Robin condition with no transfer
 _FLOOR = 1e-2  # of its largest value, the least diffusivity that the estimate reckons with
 
@@ -105,6 +106,16 @@ class FluxForm:
             result[:: 1 if len(found) > 1 else 2, :, own] = found
         return result
 
+    def _is_steep(self, t: float | None, held: Floats) -> bool:
+        """Whether these diffusivities at the boundary are far above those that the data allow."""
+        ranges = zip(self._admissible.low, self._admissible.high, strict=True)
+        for site, (own, x, y), ends in zip(self.form.sites, self._groups, ranges, strict=True):
+            for u in ends if held[own].any() else ():
+                within = site.part.diffusivity.unchecked(x, y, t, np.full(len(x), u))[0]
+                if (held[own] > _STEEP * np.abs(within)).any():
+                    return True
+        return False
+
     def in_volume(self, moments: "Moments", jets: Floats) -> Floats:
         """What multiplies the test functions' jets, without the weights."""
         result = np.empty_like(jets)
@@ -151,6 +162,8 @@ class FluxForm:
         if self._tensors:
             result[2] = result[1] * self._shares * tilt
         result[1] *= self._shares * across
+        if moments.steep:
+            result[1:] = 0
         if self._flows:
             result[0, :, near] += moments.entering[:, near] * mismatch
             result[0, :, far] += moments.entering[:, far] * mismatch[:, shared] / self._factor
@@ -275,10 +288,14 @@ class Moments:
                 )
         self.resistance = resistance if resistance.any() else None
         self.outside: Floats | float = 0.0
+        # Where D falls by much within an element, Nitsche's symmetric term makes it unstable.
+        self.steep = False
         if form.layout.diffusivity_needs_solution and valued.any():
             given = np.zeros((len(times), count))
             given[:, flux._near] = self.held
-            self.outside = _OUTSIDE * valued * flux._diffusivity(times, given)[0]
+            held = valued * flux._diffusivity(times, given)[0]
+            self.outside = _OUTSIDE * held
+            self.steep = form.timed and flux._is_steep(times[-1], held[-1])
         self.velocities = [
             None
             if site.velocity is None
