@@ -39,6 +39,7 @@ _KEPT = 0.05  # coarsening reckons with this share of the full aim at least, for
 _WORTH_COARSENING = 0.5  # of the unknowns; a new grid costs about as much as two intervals
 _FEW = 1500  # unknowns, below which coarsening alone never pays
 _KINK_WIDTH, _KINK_DECAY = 1 / 15, 0.3  # smaller elements whose modes decay more slowly lie on one
+_YOUNG_WAVE = 3  # times the budget for kinks: a wave's front looks like one, until it is resolved
 _KINK_DEGREE = 4  # a higher one gains nothing there
 
 
@@ -203,7 +204,10 @@ class Following:
         if (squares * rough).sum() < squares.sum() / 3:
             return 0.0
         sizes = np.concatenate([np.diff(space.offsets) for space in spaces])
-        return float(sizes[rough[-1]].sum() / (KINK_BUDGET * (1 if self._goal.tol is None else 2)))
+        budget = KINK_BUDGET * (1 if self._goal.tol is None else 2)
+        if any(part.order > 1 for part in self._layout.parts):
+            budget *= _YOUNG_WAVE
+        return float(sizes[rough[-1]].sum() / budget)
 
     def _lower_degrees(self) -> bool:
         """For good, where a diffusivity of u can keep a kink alive. False if nothing changes."""
