@@ -40,6 +40,7 @@ _WORTH_COARSENING = 0.5  # of the unknowns; a new grid costs about as much as tw
 _FEW = 1500  # unknowns, below which coarsening alone never pays
 _KINK_WIDTH, _KINK_DECAY = 1 / 15, 0.3  # smaller elements whose modes decay more slowly lie on one
 _YOUNG_WAVE = 3  # times the budget for kinks: a wave's front looks like one, until it is resolved
+_KINK_GROWTH = 0.15  # of the unknowns, which one new grid may add once that budget is spent
 _KINK_DEGREE = 4  # a higher one gains nothing there
 
 
@@ -181,7 +182,8 @@ class Following:
             # A front that has moved on needs new cells, but not more of them.
             given_up = excess if again else min(excess, 1.5)
             self.slack, excess, spare = self.slack * given_up, excess / given_up, 1.5 * given_up
-        if excess > 1 and self._passes < _MOST_PASSES and self._refine(weighted, spare):
+        room = _KINK_GROWTH * weighted.form.unknowns if kinked else math.inf
+        if excess > 1 and self._passes < _MOST_PASSES and self._refine(weighted, spare, room):
             return True
         self.slack *= excess
         return False
@@ -218,11 +220,12 @@ class Following:
         self.plan = dataclasses.replace(plan, highest=_KINK_DEGREE, degrees=degrees)
         return True
 
-    def _refine(self, weighted: Estimate, spare: float) -> bool:
+    def _refine(self, weighted: Estimate, spare: float, room: float = math.inf) -> bool:
         budget = self._goal.budget
-        finer = finer_elements(weighted, spare, budget - weighted.form.unknowns)
+        finer = finer_elements(weighted, spare, min(budget - weighted.form.unknowns, room))
         if finer is None:
-            self.shortfall = f"the grid would exceed {budget:,} unknowns"
+            if room == math.inf:
+                self.shortfall = f"the grid would exceed {budget:,} unknowns"
             return False
         self.plan = finer
         return True
