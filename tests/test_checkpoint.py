@@ -56,10 +56,9 @@ def assert_same(run, unbroken):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stepping", STEPPING)
-@pytest.mark.parametrize(
-    "case", ["nonlinear", "linear", "composite", pytest.param("moving", marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("case", ["nonlinear", "linear", "composite", "moving"])
 def test_resumed_equals_unbroken(case, stepping, tmp_path):
     path, seen = tmp_path / "state", []
     for stop in 0, 0.013, 0.33, 0.5, 0.71, 2, 2:
@@ -116,10 +115,9 @@ except KeyboardInterrupt as error:
 """
 
 
+@pytest.mark.slow
 @posix
-@pytest.mark.parametrize(
-    "stepping", ["direct", "chosen", pytest.param("fast", marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("stepping", ["direct", "chosen", "fast"])
 def test_ctrl_c_keeps_the_run_and_the_checkpoint(stepping, tmp_path):
     path = tmp_path / "state"
     with child(WAITS_MIDWAY, path, stepping) as process:
@@ -147,8 +145,9 @@ evolve(stepping, checkpoint=path, checkpoint_every=0, callback=arm)
 """
 
 
+@pytest.mark.slow
 @posix
-@pytest.mark.parametrize("stepping", ["fast", pytest.param("chosen", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("stepping", ["fast", "chosen"])
 def test_kill_during_a_write(stepping, tmp_path):
     path = tmp_path / "state[1]"
     with child(STALLS_IN_A_WRITE, path, stepping) as process:

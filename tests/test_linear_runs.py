@@ -97,6 +97,7 @@ def test_tol_covers_grid_and_time(tol):
     assert u.error_estimate <= tol
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seed",
     [
@@ -109,7 +110,8 @@ def test_tol_covers_grid_and_time(tol):
         103,
         104,
         162,
-        *(pytest.param(k, marks=pytest.mark.slow) for k in (29, 123)),
+        29,
+        123,
     ],
 )
 def test_estimates_of_sudden_starts(seed):

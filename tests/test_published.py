@@ -27,6 +27,7 @@ def test_table_1(cells, solver):
     assert error == pytest.approx(cases.TABLE_1[cells], rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("radius", "column"), [(None, 0), (None, 2), (1e-2, 1), (1e-1, 2)])
 def test_table_2(radius, column):
     epsilon = cases.TABLE_2_EPSILONS[column]
@@ -34,15 +35,15 @@ def test_table_2(radius, column):
     assert error == pytest.approx(cases.TABLE_2[radius][column], rel=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("order", "m"), cases.TABLE_3)
 def test_table_3(order, m):
     error = cases.example_41_error(shapes.square(), order, published(8, 0), 2048, m)
     assert error < 1.5 * cases.TABLE_3[order, m][8]
 
 
-@pytest.mark.parametrize(
-    ("cells", "steps"), [(32, 256), pytest.param(64, 2048, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("cells", "steps"), [(32, 256), (64, 2048)])
 def test_table_4(cells, steps):
     *errors, _ = cases.example_42_errors(published(cells), steps)
     np.testing.assert_array_less(errors, 3 * np.array(cases.TABLE_4[cells]))
@@ -82,6 +83,7 @@ def test_kkt_with_dependent_constraints():
     assert shapes.error(cs.solve(problem, method), exact, problem.domain) < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["Dirichlet", "Neumann"])
 @pytest.mark.parametrize(
     "name",
@@ -125,6 +127,7 @@ def test_previous_step_is_a_better_reference_than_zero():
     assert error(1e-8, "zero") < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("order", "m"), [(0.5, 3), (0.8, 2), (1.0, 1)])
 def test_second_order_in_time(order, m):
     steps = 128, 256, 512

@@ -21,6 +21,7 @@ def norm(solution, domain):
     return np.linalg.norm(solution(x, y)) * np.sqrt(area)
 
 
+@pytest.mark.slow
 @rough
 @pytest.mark.parametrize("boundary", [cs.Dirichlet(0), ()])
 @pytest.mark.parametrize("order", [0.05, 0.5, 1])

@@ -99,6 +99,7 @@ IN_SCRIPT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", IN_SCRIPT)
 def test_an_edit_to_the_script_is_noticed(kind, project):
     assert stored(script(IN_SCRIPT[kind].format(2))) == ([2], 1)

@@ -70,15 +70,14 @@ def test_a_failed_write_names_the_file_and_changes_none(write, names, run, disk_
     assert contents() == dict.fromkeys(names, b"before")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("default")
 @pytest.mark.parametrize(
     ("command", "result"),
     [
-        pytest.param(["demo"], "", marks=pytest.mark.slow),
+        (["demo"], ""),
         (["diffusivity", "a.png", "--json"], "tensor"),
-        pytest.param(
-            ["diffuse", "a.png", "--steps", "20", "--json"], "mean", marks=pytest.mark.slow
-        ),
+        (["diffuse", "a.png", "--steps", "20", "--json"], "mean"),
     ],
 )
 def test_a_command_keeps_the_previous_picture(
